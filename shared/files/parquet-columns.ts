@@ -9,8 +9,6 @@ import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import type { ByteColumn } from '../log/records.ts';
 
 const WORD = 2 ** 32;
-/** Below this a loop is faster than a native copy, which has a fixed cost and allocates a view. */
-const NATIVE_COPY_BYTES = 256;
 
 function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -75,22 +73,20 @@ export class BinaryPage {
     for (let i = 0; i < lengths.length; i++) if (lengths[i]! >= 0) sizeBytes += 4 + lengths[i]!;
     let at = claim(this.data, sizeBytes);
     claim(this.present, Math.ceil((this.count + lengths.length) / 8) - this.present.index);
-    const [source, target, bits] = [viewOf(bytes), this.data.view, this.present.view];
+    // A copy within one buffer is several times faster than one between two, so all items first go behind the page.
+    const first = starts[0] ?? 0;
+    const span = bytes.subarray(first, sizeBytes === 0 ? first : starts.at(-1)! + Math.max(lengths.at(-1)!, 0));
+    this.data.ensure(span.length);
+    const [page, view, bits] = [new Uint8Array(this.data.buffer), this.data.view, this.present.view];
+    const shift = this.data.index - first;
+    page.set(span, this.data.index);
     for (let i = 0, row = this.count; i < lengths.length; i++, row++) {
       const length = lengths[i]!;
       if (length < 0) continue;
       bits.setUint8(row >> 3, bits.getUint8(row >> 3) | (1 << (row & 7)));
-      target.setUint32(at, length, true);
-      at += 4;
-      const start = starts[i]!;
-      if (length >= NATIVE_COPY_BYTES) {
-        bytes.copy(this.data.getBytes(), at, start, start + length);
-      } else {
-        let done = 0;
-        for (; done + 4 <= length; done += 4) target.setInt32(at + done, source.getInt32(start + done, true), true);
-        for (; done < length; done++) target.setUint8(at + done, source.getUint8(start + done));
-      }
-      at += length;
+      view.setUint32(at, length, true);
+      page.copyWithin(at + 4, shift + starts[i]!, shift + starts[i]! + length);
+      at += 4 + length;
     }
     this.count += lengths.length;
   }

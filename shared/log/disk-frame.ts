@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import type { AppendRequest } from './event-log.ts';
 import { type ByteColumn, nullColumn, type Records } from './records.ts';
 

@@ -1,7 +1,7 @@
 /** Byte strings that share one buffer, so that handling them allocates nothing per record. */
 export interface ByteColumn {
   readonly bytes: Buffer;
-  /** Where each item starts in `bytes`. Items are in order, and there may be other bytes between them. */
+  /** Where each item starts in `bytes`. Items are in order, nulls too, and there may be other bytes between them. */
   readonly starts: Uint32Array;
   /** Each item's length, or -1 for null. */
   readonly lengths: Int32Array;

@@ -1,9 +1,9 @@
+import { crc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
 import { compressSync } from 'snappy';
 import { expect, it } from 'vitest';
 import { byteColumn, bytesAt } from '../records.ts';
 import { type AbortedTransaction, committedRecords } from './committed-records.ts';
-import { crc32c } from './crc32c.ts';
 import { encodeBatch } from './record-batch.ts';
 
 const [SNAPPY, TRANSACTIONAL, MARKER] = [0x02, 0x10, 0x30];
@@ -36,10 +36,6 @@ async function decode(batches: Buffer[], from = 0, aborted: AbortedTransaction[]
   const values = chunks.flatMap((chunk) => [...chunk.offsets.keys()].map((i) => bytesAt(chunk.values, i)));
   return { values: values.map((value) => value?.toString() ?? null), next };
 }
-
-it('computes the check value of CRC-32C', () => {
-  expect(crc32c(Buffer.from('123456789'))).toBe(0xe3069283);
-});
 
 it('decodes what it encodes, at each size where a length takes one more byte, and past offset 2^32', async () => {
   const values = [null, ...[0, 27, 28, 63, 64, 8191, 8192].map((size) => 'x'.repeat(size)), ...Array(70).fill('y')];

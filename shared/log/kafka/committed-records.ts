@@ -41,7 +41,7 @@ export async function committedRecords(
     }
     if (next >= to || (next > from && keptBytes >= maxBytes)) break;
   }
-  const records = recordsBetween(toColumns(kept, place), from, to);
+  const records = recordsBetween(toColumns(kept, bytes, place), from, to);
   return { chunks: records.count > 0 ? [records] : [], next: Math.min(next, to), usedBytes, usedOffsets: next - first };
 }
 
@@ -63,18 +63,20 @@ function commitFilter(aborted: readonly AbortedTransaction[]): (batch: RecordBat
 async function decompressed(batch: RecordBatch, place: string): Promise<RecordBatch> {
   const decompress = await decompressor(batch.codec);
   try {
-    return { ...batch, codec: 0, body: decompress(batch.body) };
+    return { ...batch, body: decompress(batch.body) };
   } catch (error) {
     throw damagedBatch(place, batch.baseOffset, `does not decompress (${messageOf(error)})`, error);
   }
 }
 
 /** One chunk for all batches, since a producer that sends each record at once makes a batch of each. */
-function toColumns(batches: readonly RecordBatch[], place: string): Records {
+function toColumns(batches: readonly RecordBatch[], response: Buffer, place: string): Records {
   const overfull = batches.find(({ count, body }) => count * MIN_RECORD_BYTES > body.length);
   if (overfull) throw damagedBatch(place, overfull.baseOffset, 'claims more records than it can hold');
   const count = batches.reduce((sum, batch) => sum + batch.count, 0);
-  const bytes = Buffer.concat(batches.map(({ body }) => body));
+  // Unless one was decompressed, they stay where they are in the response.
+  const inPlace = batches.every(({ codec }) => codec === 0);
+  const bytes = inPlace ? response : Buffer.concat(batches.map(({ body }) => body));
   const records: Records = {
     count,
     offsets: new Float64Array(count),
@@ -85,6 +87,7 @@ function toColumns(batches: readonly RecordBatch[], place: string): Records {
   let index = 0;
   let start = 0;
   for (const batch of batches) {
+    if (inPlace) start = batch.body.byteOffset - response.byteOffset;
     if (!readRecords(batch, start, records, index)) throw damagedBatch(place, batch.baseOffset, 'has a broken record');
     index += batch.count;
     start += batch.body.length;

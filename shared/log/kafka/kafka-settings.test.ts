@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 import { kafkaSettings } from './kafka-settings.ts';
 
-const NOT_PEM = fileURLToPath(new URL('crc32c.ts', import.meta.url));
+const NOT_PEM = fileURLToPath(new URL('codecs.ts', import.meta.url));
 const parse = (settings: Record<string, string>) =>
   kafkaSettings(
     Object.fromEntries(

@@ -1,8 +1,8 @@
+import { crc32c } from '@node-rs/crc32';
 import { LambentError } from '../../errors/error.ts';
 import type { AppendRequest } from '../event-log.ts';
 import { recordBytes } from '../log-rules.ts';
 import type { ByteColumn } from '../records.ts';
-import { crc32c } from './crc32c.ts';
 import type { Producer } from './kafkajs.ts';
 
 /** Where each field of a record batch's header lies, in Kafka's message format 2. Numbers are big-endian. */
