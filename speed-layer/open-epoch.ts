@@ -96,25 +96,26 @@ export class OpenEpoch {
     return last;
   }
 
-  /** Publishes the epoch, whose seal is already in the journal, and begins the next. */
-  async publish(version: number, sealedAtMs: number): Promise<void> {
+  /** Ends the epoch and begins the next. What it returns publishes the ended one, once its seal is in the journal. */
+  close(version: number, sealedAtMs: number): () => Promise<void> {
     const { pipeline, ports, master, shard } = this.#context;
-    const snapshot = this.processor.snapshot();
-    if (snapshot) await writeSnapshot(ports.files, shard, this.number, snapshot);
-    const manifest: Manifest = {
+    const [epoch, archive, snapshot] = [this.number, this.#archive, this.processor.snapshot()];
+    const manifest: Omit<Manifest, 'files'> = {
       shard,
       shards: pipeline.shards,
-      epoch: this.number,
+      epoch,
       version,
       sealedAtMs,
-      files: await this.#archive.write(),
       progress: this.processor.progress,
       hasSnapshot: snapshot !== undefined,
     };
-    await master.publish(manifest);
     this.#archive = master.archive(shard, ++this.number);
     this.openedAtMs = undefined;
     for (const table of this.processor.partials) table.clear();
+    return async () => {
+      if (snapshot) await writeSnapshot(ports.files, shard, epoch, snapshot);
+      await master.publish({ ...manifest, files: await archive.write() });
+    };
   }
 }
 

@@ -37,43 +37,48 @@ export function runShard(
   let alarm = new AbortController();
   const wake = (): void => alarm.abort();
 
-  async function sleepUntilTick(shard: Shard): Promise<void> {
+  /** Until the first tick after `sinceMs`, which may have passed. */
+  async function sleepUntilTick(shard: Shard, sinceMs: number): Promise<void> {
     alarm = new AbortController();
-    if (context.signal?.aborted || sealRequests.length > 0) return;
-    const nowMs = clock.now();
-    await clock.sleep(tickAt(context, shard.epoch.processor, nowMs) + context.options.triggerMs - nowMs, alarm.signal);
+    const leftMs = tickAt(context, shard.epoch.processor, sinceMs) + context.options.triggerMs - clock.now();
+    if (leftMs > 0 && !context.signal?.aborted && sealRequests.length === 0) await clock.sleep(leftMs, alarm.signal);
   }
 
   async function loop(shard: Shard): Promise<void> {
     const paced = keepsTime(shard.epoch.processor) && !drain;
     let ownedAtMs = clock.now();
-    if (paced) await sleepUntilTick(shard);
+    shard.onCommit = (timings, positions) => {
+      ownedAtMs = clock.now();
+      reporter.microBatch(timings, positions);
+      onMicroBatch?.(timings);
+    };
+    if (paced) await sleepUntilTick(shard, clock.now());
     while (!context.signal?.aborted) {
       const requests = sealRequests;
       sealRequests = [];
+      const startedMs = clock.now();
       const step = await shard.step();
-      if (step) {
-        reporter.microBatch(step.timings, shard.epoch.processor.progress.positions);
-        onMicroBatch?.(step.timings);
-        ownedAtMs = clock.now();
-      } else if (clock.now() - ownedAtMs >= OWNER_CHECK_MS) {
+      if (shard.isSealDue || requests.length > 0) shard.seal();
+      const goesOn = step?.overdue || (step?.backlog && !paced);
+      if (!goesOn || requests.length > 0) await shard.flush();
+      for (const resolve of requests) resolve();
+      reporter.poll();
+      if (goesOn) continue;
+      if (drain) break;
+      if (clock.now() - ownedAtMs >= OWNER_CHECK_MS) {
         await shard.assertOwner();
         ownedAtMs = clock.now();
       }
-      if (shard.isSealDue || requests.length > 0) await shard.seal();
-      for (const resolve of requests) resolve();
-      reporter.poll();
-      if (step?.overdue || (step?.backlog && !paced)) continue;
-      if (drain) break;
-      await sleepUntilTick(shard);
+      // A micro-batch that overran its interval is followed by the next at once, unless operators keep time.
+      await sleepUntilTick(shard, paced ? clock.now() : Math.min(startedMs, clock.now()));
     }
-    await shard.seal();
+    shard.seal();
   }
 
   const starting = reporter.resume().then(() => Shard.start(context));
   context.signal?.addEventListener('abort', wake);
   const done = starting
-    .then(loop)
+    .then((shard) => shard.settling(() => loop(shard)))
     .then(
       () => reporter.finish(null),
       async (error: unknown) => {

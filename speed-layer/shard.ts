@@ -1,42 +1,49 @@
+import type { Position } from '../shared/epochs/master.ts';
 import { isLambentError } from '../shared/errors/error.ts';
 import { together } from '../shared/ports/concurrently.ts';
-import { topicOf } from '../shared/ports/ports.ts';
 import { currentVersions } from '../shared/tables/table-store.ts';
 import type { MicroBatchTimings } from '../shared/views/activity.ts';
 import { handlerCaller } from './call-handlers.ts';
 import type { Entry, Plan } from './checkpoint/entries.ts';
 import { Journal, versionAt } from './checkpoint/journal.ts';
-import { pruneSnapshots } from './checkpoint/snapshot.ts';
 import { type Intake, openIntake } from './intake.ts';
 import { OpenEpoch } from './open-epoch.ts';
-import type { Batches } from './operators/batch-operators.ts';
 import type { ShardContext } from './options.ts';
 import type { Input } from './processor.ts';
+import { prune } from './prune.ts';
 import { nextTick } from './schedule.ts';
 import { checkStateLimit } from './state-limit.ts';
 import { stopwatch } from './stopwatch.ts';
 import { takeOver } from './take-over.ts';
 import { beginTerm, type TermWriter } from './term.ts';
+import { WriteQueue } from './write-queue.ts';
 
 /** Bounds the files that a restart reads. */
 const MAX_EPOCH_ENTRIES = 1000;
 
 export interface Step {
-  readonly timings: MicroBatchTimings;
   /** Records were left waiting. */
   readonly backlog: boolean;
   /** The micro-batch made up for a missed tick, and the present one has yet to run. */
   readonly overdue: boolean;
 }
 
-/** One shard of the speed layer, moved a step at a time. After any error, start a new one. */
+/**
+ * One shard of the speed layer, moved a step at a time. Its writes go through one queue, so the stores see them in
+ * order, while the shard computes at most one micro-batch ahead of them. After any error, start a new one.
+ */
 export class Shard {
   readonly epoch: OpenEpoch;
+  /** Called after each micro-batch's commit. */
+  onCommit: (timings: MicroBatchTimings, positions: readonly Position[]) => void = () => {};
   readonly #context: ShardContext;
   readonly #journal: Journal;
   readonly #term: TermWriter;
   readonly #intake: Intake;
   readonly #callHandlers: ReturnType<typeof handlerCaller>;
+  readonly #writes = new WriteQueue();
+  /** Apart from the writes, because no micro-batch needs to wait for it. */
+  readonly #pruning = new WriteQueue();
   /** The number of the open epoch's next journal entry. */
   #next: number;
 
@@ -57,14 +64,15 @@ export class Shard {
     const term = await beginTerm(context, checkpoint);
     const epoch = new OpenEpoch(context, checkpoint);
     const shard = new Shard(context, journal, term, epoch, checkpoint.length);
-    const version = versionAt(epoch.number, checkpoint.length - 1);
-
     const last = await shard.#unlessFenced(epoch.replay(checkpoint.entries));
-    await shard.#output(version, last && last.plan.batchId >= term.handledUpTo ? last : undefined);
+    const output = term.takeOutput(epoch, versionAt(epoch.number, checkpoint.length - 1));
+    await output.writeRows();
+    if (last && last.plan.batchId >= term.handledUpTo) await shard.#callHandlers(last.plan, last.batches);
+    await output.commit();
     return shard;
   }
 
-  /** Runs one micro-batch. With nothing to do, it writes nothing and resolves to undefined. */
+  /** Runs one micro-batch, and leaves its output in the queue. With nothing to do, it resolves to undefined. */
   async step(): Promise<Step | undefined> {
     const { pipeline, ports, shard } = this.#context;
     const { epoch } = this;
@@ -79,60 +87,78 @@ export class Shard {
     // The plan is durable before any output. From then on, a crash is followed by a replay of exactly this micro-batch.
     const batchId = epoch.processor.progress.nextBatchId;
     const plan: Plan = { kind: 'plan', batchId, timeMs, ranges: inputs.map(({ range }) => range), tables: versions };
-    const logging = this.#log(plan);
-    const computing = epoch.run(plan, inputs, tables).finally(() => watch.lap('computeMs'));
-    const [version, batches] = await together(logging, computing);
-    watch.lap('planMs');
+    const { version, logged } = this.#log(plan);
+    const batches = await epoch.run(plan, inputs, tables);
+    const output = this.#term.takeOutput(epoch, version);
+    const records = countRecords(inputs);
+    watch.lap('computeMs');
+
+    // The commit comes last, so whoever sees it finds the rows, and a handler that has not finished is called again.
+    this.#writes.add(async () => {
+      watch.lap('planMs');
+      await output.writeRows();
+      await this.#callHandlers(plan, batches);
+      await output.commit();
+      watch.lap('writeMs');
+      this.onCommit({ shard, batchId, records, ...watch.laps }, output.positions);
+    });
+    checkStateLimit(this.#context, epoch.processor);
 
     const backlog = plan.ranges.some((range) => range.backlog);
-    const meanwhile = together(epoch.keep(plan, inputs), backlog ? this.#intake.readAhead() : undefined);
-    await together(this.#output(version, { plan, batches }), meanwhile);
-    watch.lap('writeMs');
-
-    checkStateLimit(this.#context, epoch.processor);
-    return { timings: { shard, batchId, records: countRecords(inputs), ...watch.laps }, overdue, backlog };
-  }
-
-  /** The commit comes last, so whoever sees it finds the rows, and a handler that has not finished is called again. */
-  async #output(version: number, unhandled: { plan: Plan; batches: Batches } | undefined): Promise<void> {
-    await this.#term.writeRows(this.epoch, version);
-    if (unhandled) await this.#callHandlers(unhandled.plan, unhandled.batches);
-    await this.#term.commit(this.epoch, version);
+    await together(logged, together(epoch.keep(plan, inputs), backlog ? this.#intake.readAhead() : undefined));
+    return { overdue, backlog };
   }
 
   get isSealDue(): boolean {
     return this.epoch.isFull || this.#next >= MAX_EPOCH_ENTRIES;
   }
 
-  /** Moves the open epoch into the master dataset, unless it has no micro-batch. */
-  async seal(): Promise<void> {
+  /** Begins the next epoch, and queues the open one's move into the master dataset, unless it has no micro-batch. */
+  seal(): void {
     if (this.epoch.openedAtMs === undefined && !this.isSealDue) return;
     const { ports, shard } = this.#context;
     const sealed = this.epoch.number;
     const timeMs = ports.clock.now();
-    const version = await this.#log({ kind: 'seal', timeMs });
-    await this.epoch.publish(version, timeMs);
+    const { version } = this.#log({ kind: 'seal', timeMs });
+    const publish = this.epoch.close(version, timeMs);
     this.#next = 0;
-    await this.#term.commit(this.epoch, version);
-    ports.logger('debug', `Sealed epoch ${sealed}.`, { shard, epoch: sealed });
+    const { commit, positions } = this.#term.takeOutput(this.epoch, version);
+    this.#writes.add(async () => {
+      await publish();
+      await commit();
+      ports.logger('debug', `Sealed epoch ${sealed}.`, { shard, epoch: sealed });
+      await this.#pruning.flush();
+      this.#pruning.add(() => prune(this.#context, this.#journal, sealed, positions));
+    });
+  }
 
-    await this.#journal.prune(sealed);
-    await pruneSnapshots(ports.files, shard, sealed);
-    for (const { source, topic, partition, offset } of this.epoch.processor.progress.positions) {
-      // Others may be reading a topic that Lambent does not own.
-      if (topic === undefined) await ports.log.release({ topic: topicOf(ports, source, topic), partition, offset });
-    }
+  /** Resolves when every micro-batch and seal so far is committed. */
+  flush(): Promise<void> {
+    return this.#writes.flush();
+  }
+
+  /** Runs `work`, and ends only once the shard has stopped writing, whatever happens. */
+  async settling<T>(work: () => Promise<T>): Promise<T> {
+    // A write that failed is the earlier fault, so its error replaces that of the work.
+    return work().finally(async () => {
+      await Promise.allSettled([this.flush()]);
+      await together(this.flush(), this.#pruning.flush());
+    });
   }
 
   /** Throws `FENCED` if another speed layer has taken the shard. */
-  assertOwner(): Promise<void> {
-    return this.#journal.assertNext(this.epoch.number, this.#next);
+  async assertOwner(): Promise<void> {
+    await this.flush();
+    await this.#journal.assertNext(this.epoch.number, this.#next);
   }
 
-  /** Resolves to the entry's write version. */
-  async #log(entry: Entry): Promise<number> {
-    await this.#journal.write(this.epoch.number, this.#next, entry);
-    return versionAt(this.epoch.number, this.#next++);
+  /** Queues a journal entry. `version` is the write version of all that it leads to. */
+  #log(entry: Entry): { version: number; logged: Promise<void> } {
+    const [epoch, index] = [this.epoch.number, this.#next++];
+    return {
+      version: versionAt(epoch, index),
+      logged: this.#writes.add(() => this.#journal.write(epoch, index, entry)),
+    };
   }
 
   /** Records that a successor has archived and released are not lost. */

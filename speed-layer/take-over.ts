@@ -91,7 +91,8 @@ async function finishSeal(context: ShardContext, checkpoint: Checkpoint, seal: S
   const entries: Entry[] = [...checkpoint.entries, await jumpsEntry(context, checkpoint)];
   const epoch = new OpenEpoch(context, checkpoint);
   await epoch.replay(entries);
-  await epoch.publish(versionAt(checkpoint.epoch, checkpoint.length - 1), seal.timeMs);
+  const publish = epoch.close(versionAt(checkpoint.epoch, checkpoint.length - 1), seal.timeMs);
+  await publish();
 }
 
 async function jumpsEntry(context: ShardContext, { base, entries }: Checkpoint): Promise<Jumps> {

@@ -1,5 +1,5 @@
+import type { Position } from '../shared/epochs/master.ts';
 import { mapConcurrently } from '../shared/ports/concurrently.ts';
-import type { Ports } from '../shared/ports/ports.ts';
 import { type Commit, encodeRecord, ensurePointer, readHead, type Term } from '../shared/views/head.ts';
 import { epochSegment, firstNeededEpoch } from '../shared/views/segments.ts';
 import type { Checkpoint } from './checkpoint/checkpoint.ts';
@@ -7,13 +7,21 @@ import { versionAt } from './checkpoint/journal.ts';
 import type { OpenEpoch } from './open-epoch.ts';
 import type { ShardContext } from './options.ts';
 
+const VIEWS_AT_ONCE = 4;
+
 /** What one start of a shard writes to the view store. */
 export interface TermWriter {
   /** Where the handlers of earlier terms had come to. */
   readonly handledUpTo: number;
+  /** Takes what has changed in the epoch, as it stands now. The epoch may move on before that is written. */
+  takeOutput(epoch: OpenEpoch, version: number): Output;
+}
+
+export interface Output {
+  readonly positions: readonly Position[];
   /** Each row holds its whole value for the epoch, so writing it twice changes nothing. */
-  writeRows(epoch: OpenEpoch, version: number): Promise<void>;
-  commit(epoch: OpenEpoch, version: number): Promise<void>;
+  writeRows(): Promise<void>;
+  commit(): Promise<void>;
 }
 
 /** Call it right after the claim. Until its first commit, queries go on reading the earlier term's rows. */
@@ -33,37 +41,34 @@ export async function beginTerm({ pipeline, ports, shard }: ShardContext, checkp
   );
   return {
     handledUpTo: last?.nextBatchId ?? 0,
-    writeRows: (epoch, version) =>
-      writeRows(ports, epoch, (viewId) => epochSegment(shard, epoch.number, term.id, viewId), version),
-    commit(epoch: OpenEpoch, version: number): Promise<void> {
-      const { positions, totals, nextBatchId, timeMs } = epoch.processor.progress;
-      const commit: Commit = {
+    takeOutput({ number, openedAtMs, processor }: OpenEpoch, version: number): Output {
+      const { positions, totals, nextBatchId, timeMs } = processor.progress;
+      const changed = processor.partials.map((partials) => ({
+        segment: epochSegment(shard, number, term.id, partials.view.id),
+        rows: partials.takeChanged(),
+      }));
+      const commit: Omit<Commit, 'committedAtMs'> = {
         store: pointer.store,
         shards: pipeline.shards,
         version,
-        committedAtMs: ports.clock.now(),
-        epochs: epoch.number + (epoch.openedAtMs === undefined ? 0 : 1),
-        sealedEpochs: epoch.number,
+        epochs: number + (openedAtMs === undefined ? 0 : 1),
+        sealedEpochs: number,
         terms,
         nextBatchId,
         lastBatchAtMs: timeMs,
         positions,
         totals,
-        state: epoch.processor.describeState(),
+        state: processor.describeState(),
       };
-      return ports.views.commit(shard, encodeRecord(commit), version);
+      return {
+        positions,
+        async writeRows(): Promise<void> {
+          await mapConcurrently(changed, VIEWS_AT_ONCE, async ({ segment, rows }) => {
+            if (rows.length > 0) await ports.views.upsert(segment, rows, version);
+          });
+        },
+        commit: () => ports.views.commit(shard, encodeRecord({ ...commit, committedAtMs: ports.clock.now() }), version),
+      };
     },
   };
-}
-
-async function writeRows(
-  ports: Ports,
-  epoch: OpenEpoch,
-  segmentOf: (viewId: string) => string,
-  version: number,
-): Promise<void> {
-  await mapConcurrently(epoch.processor.partials, 4, async (partials) => {
-    const rows = partials.takeChanged();
-    if (rows.length > 0) await ports.views.upsert(segmentOf(partials.view.id), rows, version);
-  });
 }

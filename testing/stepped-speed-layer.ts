@@ -1,6 +1,6 @@
 import type { ShardContext } from '../speed-layer/options.ts';
 import { keepsTime } from '../speed-layer/schedule.ts';
-import { Shard } from '../speed-layer/shard.ts';
+import { Shard, type Step } from '../speed-layer/shard.ts';
 
 /** The real shards, moved by a test in place of the trigger loop. */
 export interface SteppedSpeedLayer {
@@ -18,18 +18,22 @@ export async function startStepped(context: Omit<ShardContext, 'shard'>): Promis
       let backlog = false;
       for (const shard of shards) {
         const { processor } = shard.epoch;
-        let step: Awaited<ReturnType<Shard['step']>>;
-        do {
-          step = await shard.step();
-          if (shard.isSealDue) await shard.seal();
-        } while (step?.overdue || (step?.backlog && !keepsTime(processor)));
+        const step = await shard.settling(() => stepThroughTick(shard));
         backlog ||= step?.backlog === true;
         busy ||= backlog || processor.batchOperators.states.some((state) => state.bytes > 0);
       }
       return { busy, backlog };
     },
     async seal(): Promise<void> {
-      for (const shard of shards) await shard.seal();
+      for (const shard of shards) await shard.settling(async () => shard.seal());
     },
   };
+}
+
+async function stepThroughTick(shard: Shard): Promise<Step | undefined> {
+  for (;;) {
+    const step = await shard.step();
+    if (shard.isSealDue) shard.seal();
+    if (!step?.overdue && !(step?.backlog && !keepsTime(shard.epoch.processor))) return step;
+  }
 }

@@ -9,7 +9,7 @@ export interface MicroBatchTimings {
   readonly startedMs: number;
   readonly records: number;
   readonly readMs: number;
-  /** The plan is written while the records are computed. This is the wait for it that was left. */
+  /** The plan, and any earlier output, is written while the records are computed. This is the wait that was left. */
   readonly planMs: number;
   readonly computeMs: number;
   /** Speed rows, handlers and the commit. */

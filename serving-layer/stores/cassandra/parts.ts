@@ -21,7 +21,7 @@ export interface Parts {
 export const DROP_VERSION = 2 ** 53;
 
 const HASHED_PARTS = 4;
-const BATCH_ROWS = 200;
+const BATCH_ROWS = 1000;
 const BATCH_CHARS = 256 * 1024;
 const REQUESTS_IN_FLIGHT = 4;
 const MAX_LIMIT = 2 ** 31 - 1;
