@@ -41,6 +41,12 @@ export class Bench {
     return { ...(await this.#servers).settings, LAMBENT_NAMESPACE: `bench_${Date.now().toString(36)}_${this.#made++}` };
   }
 
+  /** A restart moves all that Cassandra holds in memory to its files. An external one is left as it is. */
+  async flushCassandra(): Promise<void> {
+    const servers = await this.#servers;
+    if (servers && servers.kind !== 'external') await servers.restart('cassandra');
+  }
+
   async with<P extends Pipeline, T>(
     pipeline: P,
     settings: Settings,

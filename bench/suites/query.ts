@@ -20,6 +20,8 @@ export async function query(bench: Bench): Promise<void> {
     const base = await prepare(bench, await newSettings(), meters, 10);
     const manyKeys = await prepare(bench, await newSettings(), 10 * meters, 10);
     const longHistory = await prepare(bench, await newSettings(), meters, 100);
+    // Otherwise it flushes only its largest tables, and reads from files would be compared with reads from memory.
+    await bench.flushCassandra();
     const servers = [
       ...[base, manyKeys].map((settings) => [[here('peers/bare-server.js')], settings] as const),
       ...[base, manyKeys, longHistory].map(

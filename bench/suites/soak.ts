@@ -1,64 +1,16 @@
-import { readdirSync, statSync } from 'node:fs';
-import { join, sep } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
-import { openBackEnds } from '../../app/back-ends.ts';
-import { Deployment } from '../../app/deployment.ts';
-import { inlineRunner } from '../../batch-layer/runners/inline-runner.ts';
-import energy from '../../examples/energy/pipeline.ts';
-import { manualClock } from '../../shared/time/manual-clock.ts';
 import type { Bench } from '../bench.ts';
-import { readings } from '../inputs.ts';
+import { here, timeCommand } from '../measure.ts';
+import type { Highest } from '../soak-process.ts';
 
-/** The real trigger loop on the embedded stores and a stepped clock, with a batch run every 600 micro-batches. */
+/** Whether memory and disk have stopped growing after 10,000 micro-batches. */
 export async function soak(bench: Bench): Promise<void> {
-  setFlagsFromString('--expose-gc');
-  const collectGarbage: () => void = runInNewContext('gc');
   const microBatches = bench.scaled(10_000);
-  const settings = bench.embedded();
-  const clock = manualClock();
-  const { ports } = openBackEnds('energy', settings, () => {}, clock);
-  const app = new Deployment(energy, { ports, runner: () => inlineRunner(energy, ports.files) });
-  const lines = [...readings({ count: 48_000, halfHours: 48 })].flat();
-  let committed = 0;
-  const speed = app.startSpeedLayer({ onMicroBatch: () => committed++ });
-  await speed.started;
-
-  /** The highest memory and disk use over some micro-batches. Both rise within an epoch, and fall at its end. */
-  async function run(count: number): Promise<{ heapMb: number; diskMb: number }> {
-    const highest = { heapMb: 0, diskMb: 0 };
-    for (const last = committed + count; committed < last; ) {
-      const batch = committed;
-      await app.append('readings', lines.slice((batch * 20) % lines.length).slice(0, 20));
-      clock.advance('1s');
-      for (let spins = 1; committed === batch; spins++) {
-        await new Promise(setImmediate);
-        // The loop may not have been asleep yet when the clock moved.
-        if (spins % 2000 === 0) clock.advance('1s');
-      }
-      if (committed % 600 === 0) await speed.seal().then(() => app.runBatch());
-      if (committed % 100 !== 99) continue;
-      collectGarbage();
-      const { heapUsed, external } = process.memoryUsage();
-      highest.heapMb = Math.max(highest.heapMb, (heapUsed + external) / 2 ** 20);
-      highest.diskMb = Math.max(highest.diskMb, bytesBesideMaster(settings.LAMBENT_DATA_DIR) / 2 ** 20);
-    }
-    return highest;
-  }
-
-  await run(microBatches);
-  const first = await run(microBatches / 2);
-  const second = await run(microBatches / 2);
-  await app.close();
+  const args = ['--expose-gc', '--import', 'tsx', here('soak-process.ts'), `${microBatches}`];
+  const [first, second]: [Highest, Highest] = JSON.parse(
+    (await timeCommand(process.execPath, args, bench.embedded())).stdout,
+  );
   bench.report.figure(`live memory after ${microBatches} micro-batches`, first.heapMb, 'MB');
   bench.report.figure('disk, without the master dataset', first.diskMb, 'MB');
   bench.report.atMost('live memory, after twice as many', second.heapMb / first.heapMb, 1.05);
   bench.report.atMost('disk, after twice as many', second.diskMb / first.diskMb, 1.05);
-}
-
-function bytesBesideMaster(folder: string): number {
-  const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter(
-    (path) => !path.includes(`${sep}master${sep}`),
-  );
-  return paths.reduce((total, path) => total + (statSync(join(folder, path), { throwIfNoEntry: false })?.size ?? 0), 0);
 }
