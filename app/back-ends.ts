@@ -45,7 +45,7 @@ export function openBackEnds(
       onServer('log')
         ? (await import('../shared/log/kafka/kafka-log.ts')).openKafkaLog(settings)
         : withTopicsOnDemand(
-            await (await import('../shared/log/disk-log.ts')).openDiskLog(join(dataDir, 'log')),
+            await (await import('../shared/log/disk/disk-log.ts')).openDiskLog(join(dataDir, 'log')),
             `${namespace}.${pipelineName}`,
           ),
     ),
@@ -64,7 +64,7 @@ export function openBackEnds(
             namespace,
             pipelineName,
           )
-        : (await import('../serving-layer/stores/lmdb-views.ts')).openLmdbViews(
+        : (await import('../serving-layer/stores/lmdb/lmdb-views.ts')).openLmdbViews(
             join(dataDir, 'views', namespace, pipelineName),
           ),
     ),

@@ -25,7 +25,7 @@ import type { LoopOptions } from '../speed-layer/shard-loop.ts';
 import { type ShardGroup, type SpeedLayer, startSpeedLayer } from '../speed-layer/speed-layer.ts';
 import { appendRecords, encodeInput, type RawRecord } from './append.ts';
 import type { RunnerName } from './runners.ts';
-import { type Verification, verify } from './verify.ts';
+import { type Verification, verify } from './verify/verify.ts';
 
 /** What `open` puts together, and the test kit replaces. */
 export interface Wiring {

@@ -23,4 +23,4 @@ export type { SpeedLayer } from '../speed-layer/speed-layer.ts';
 export type { Deployment } from './deployment.ts';
 export { type OpenOptions, open } from './open.ts';
 export { type ServeOptions, type Server, serve } from './serve.ts';
-export type { Verification } from './verify.ts';
+export type { Verification } from './verify/verify.ts';

@@ -1,7 +1,7 @@
 import { availableParallelism, tmpdir } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import type { BatchRunner } from '../batch-layer/job.ts';
-import { localRunner } from '../batch-layer/runners/local-runner.ts';
+import { localRunner } from '../batch-layer/runners/local/local-runner.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import type { Ports } from '../shared/ports/ports.ts';
 import { countSetting, type Settings, textSetting } from '../shared/settings/settings.ts';
@@ -24,7 +24,7 @@ export function batchRunners(
     if (name !== 'spark') return localRunner(pipeline, ports.files, local);
     let spark: BatchRunner | undefined;
     return async (job, options) => {
-      spark ??= (await import('./spark-driver.ts')).openSparkRunner(pipeline, ports, settings, pipelineUrl);
+      spark ??= (await import('./spark/driver.ts')).openSparkRunner(pipeline, ports, settings, pipelineUrl);
       return spark(job, options);
     };
   };

@@ -1,7 +1,7 @@
 import type { Archive, Manifest, Master, MasterFile } from '../shared/epochs/master.ts';
 import { type DocumentKind, encodeDocument, listNumbered, padded, readDocument } from '../shared/files/document.ts';
 import type { FileStore } from '../shared/files/file-store.ts';
-import { type ParquetBuilder, parquetBuilder } from '../shared/files/parquet.ts';
+import { type ParquetBuilder, parquetBuilder } from '../shared/files/parquet/builder.ts';
 import { payloadBytes, type Records } from '../shared/log/records.ts';
 
 const MANIFEST: DocumentKind = {

@@ -5,7 +5,7 @@
  * 2. For each join or de-duplication in turn, its items are shuffled by key, and `reduce` runs on from each key's items.
  * 3. Every task has gathered partial rows on the way. `mergeRows` adds those up.
  */
-import { type ArchivedRecords, readParquet } from '../shared/files/parquet.ts';
+import { type ArchivedRecords, readParquet } from '../shared/files/parquet/reader.ts';
 import { Flow } from '../shared/flow/flow.ts';
 import { compareItems, type Item } from '../shared/flow/item.ts';
 import { type Aggregated, aggregatorFailed, type Partials } from '../shared/flow/partials.ts';

@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { fareLine, rideLine, type Trip } from '../examples/taxi/lines.ts';
 import taxi from '../examples/taxi/pipeline.ts';
 import type { FileStore } from '../shared/files/file-store.ts';
-import { readParquet } from '../shared/files/parquet.ts';
+import { readParquet } from '../shared/files/parquet/reader.ts';
 import { bytesAt } from '../shared/log/records.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import tally, { byKey, events, hourly, total } from './tally.fixture.ts';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { afterAll, describe, expect, it } from 'vitest';
-import { openLmdbViews } from '../serving-layer/stores/lmdb-views.ts';
+import { openLmdbViews } from '../serving-layer/stores/lmdb/lmdb-views.ts';
 import { numberedRows, pagesOf, readAll } from '../serving-layer/stores/rows.fixture.ts';
 import { dataFileFault, PAGE_BYTES } from '../shared/lmdb/data-file.ts';
 

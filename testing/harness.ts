@@ -1,7 +1,7 @@
 import { AssertionError } from 'node:assert';
 import type { RawRecord } from '../app/append.ts';
 import { Deployment } from '../app/deployment.ts';
-import type { Verification } from '../app/verify.ts';
+import type { Verification } from '../app/verify/verify.ts';
 import { inlineRunner } from '../batch-layer/runners/inline-runner.ts';
 import type { Query } from '../serving-layer/query.ts';
 import type { Status } from '../serving-layer/status.ts';

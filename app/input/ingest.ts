@@ -7,7 +7,7 @@ import type { Ports } from '../../shared/ports/ports.ts';
 import { patientPorts } from '../../shared/ports/retry.ts';
 import { appendFile, appendPipe, CannotResume, type Counts } from './append/append-input.ts';
 import type { Destination } from './append/append-once.ts';
-import { type Batch, type Ledger, type Note, openLedger } from './append/ledger.ts';
+import { type Batch, type Ledger, type Note, openLedger } from './append/bookmarks.ts';
 import { rehearsal } from './append/rehearsal.ts';
 import { checkOptions, type InputOptions } from './options.ts';
 import { checkInput, type Input } from './read-input.ts';

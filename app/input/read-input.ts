@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { LambentError } from '../../shared/errors/error.ts';
 import type { Clock } from '../../shared/time/clock.ts';
 import type { InputOptions } from './options.ts';
-import { type Plan, type Survey, surveyOf } from './plan.ts';
+import { type Plan, type Survey, surveyOf } from './survey.ts';
 import { type InputFile, piecesOf, prepend, tap } from './syntax/bytes.ts';
 import { EncodingEvidence, markedEncoding, transcoder, UTF8, WINDOWS_1252 } from './syntax/encoding.ts';
 import { readAhead } from './syntax/read-ahead.ts';

@@ -1,7 +1,7 @@
 /** Runs a compose file's application services as processes, against the test servers. */
 import { spawnSync } from 'node:child_process';
 import { expect, onTestFinished, vi } from 'vitest';
-import { reservePorts } from '../../testing/servers/ports.ts';
+import { reservePorts } from '../../testing/servers/port-block.ts';
 import { type Environment, ok, start } from '../package/programs.fixture.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
 import type { ComposeFile } from './compose-file.fixture.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { crashableSpeedLayer } from '../../app/demo-crash.ts';
+import { crashableSpeedLayer } from '../../app/demo/crash.ts';
 import { sale, settle, testApi } from './api.fixture.ts';
 
 test("the demo's crash falls between rows and commit, the dead layer does nothing more, and a new one recovers", async () => {

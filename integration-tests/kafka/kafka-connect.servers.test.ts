@@ -4,7 +4,7 @@ import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { appendValues, readValues } from '../../shared/log/event-log.fixture.ts';
-import { joinShardGroup } from '../../shared/log/kafka/kafka-assigner.ts';
+import { joinShardGroup } from '../../shared/log/kafka/shard-group.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
 import { type Servers, startServers } from '../../testing/servers/start-servers.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';

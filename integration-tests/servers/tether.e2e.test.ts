@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { reservePorts } from '../../testing/servers/ports.ts';
+import { reservePorts } from '../../testing/servers/port-block.ts';
 import { acceptsConnection } from '../../testing/servers/readiness.ts';
 import { runProgram } from '../../testing/servers/tether.ts';
 

@@ -13,7 +13,7 @@ import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import { seededRandom } from '../../shared/random/seeded.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
 import { readHead } from '../../shared/views/head.ts';
-import { reservePorts } from '../../testing/servers/ports.ts';
+import { reservePorts } from '../../testing/servers/port-block.ts';
 import { type Spark, startSpark } from '../../testing/servers/spark.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
 import { faultyPipeline } from './faulty.fixture.ts';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { externalObstacle, externalSettings } from './external.ts';
-import { reservePorts } from './ports.ts';
+import { reservePorts } from './port-block.ts';
 
 async function deadAndLive() {
   const { first, release } = await reservePorts();

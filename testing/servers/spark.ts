@@ -5,7 +5,7 @@ import { LambentError } from '../../shared/errors/error.ts';
 import { textSetting } from '../../shared/settings/settings.ts';
 import { cachedFolder } from './cache.ts';
 import { mavenJars } from './maven.ts';
-import { reservePorts } from './ports.ts';
+import { reservePorts } from './port-block.ts';
 import { acceptsConnection, untilReady } from './readiness.ts';
 import { runProgram, startProgram, tail, temporaryFolder } from './tether.ts';
 

@@ -8,7 +8,7 @@ import { hdfs } from './hdfs.ts';
 import { makeCredentials } from './java.ts';
 import { jvmObstacle, jvmServer } from './jvm-server.ts';
 import { kafka } from './kafka.ts';
-import { reservePorts } from './ports.ts';
+import { reservePorts } from './port-block.ts';
 import { acceptsConnection, untilReady } from './readiness.ts';
 import { type Credentials, type Progress, SERVER_NAMES, type Server, type ServerName } from './server.ts';
 import { temporaryFolder } from './tether.ts';

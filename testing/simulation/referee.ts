@@ -5,7 +5,7 @@ import { readMasterFile } from '../../batch-layer/runners/read-master-file.ts';
 import { shufflesOf } from '../../batch-layer/stages.ts';
 import { scanView } from '../../serving-layer/scan.ts';
 import { decodeDocument } from '../../shared/files/document.ts';
-import { readParquet } from '../../shared/files/parquet.ts';
+import { readParquet } from '../../shared/files/parquet/reader.ts';
 import { type Aggregated, presentValues } from '../../shared/flow/partials.ts';
 import { REJECTS } from '../../shared/flow/rejects.ts';
 import { bytesAt } from '../../shared/log/records.ts';

@@ -1,7 +1,7 @@
 import { isLambentError } from '../../../shared/errors/error.ts';
 import { type ByteColumn, sliceColumn } from '../../../shared/log/records.ts';
 import { appendOnce, type Destination, newAttempt } from './append-once.ts';
-import type { Batch } from './ledger.ts';
+import type { Batch } from './bookmarks.ts';
 import { checksumOf, Pending } from './pending.ts';
 
 /** A note costs a file, and HDFS is slow to close one, so a batch is large. */

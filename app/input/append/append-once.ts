@@ -1,7 +1,7 @@
 import { masterDataset } from '../../../batch-layer/master-dataset.ts';
 import type { Manifest } from '../../../shared/epochs/master.ts';
 import { isLambentError, LambentError } from '../../../shared/errors/error.ts';
-import { readParquet } from '../../../shared/files/parquet.ts';
+import { readParquet } from '../../../shared/files/parquet/reader.ts';
 import { recordsBetween } from '../../../shared/log/log-rules.ts';
 import { type ByteColumn, bytesAt, type Records, sliceColumn } from '../../../shared/log/records.ts';
 import type { SourceNode } from '../../../shared/pipeline/graph.ts';

@@ -2,8 +2,8 @@
 import { writeSync } from 'node:fs';
 import { isLambentError } from '../../../shared/errors/error.ts';
 import type { ViewStore } from '../../../shared/views/view-store.ts';
-import { openLmdbViews } from '../lmdb-views.ts';
 import { numberedRows, pagesOf, readAll } from '../rows.fixture.ts';
+import { openLmdbViews } from './lmdb-views.ts';
 
 const say = (line: unknown): number => writeSync(1, `${line}\n`);
 

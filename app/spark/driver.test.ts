@@ -1,0 +1,62 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { isBuiltin } from 'node:module';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { compressSync } from 'snappy';
+import { expect, onTestFinished, test } from 'vitest';
+import { uncompressSync } from '../../batch-layer/runners/spark/pure-snappy.ts';
+import { localFiles } from '../../shared/files/local-files.ts';
+import { memoryFiles } from '../../shared/files/memory-files.ts';
+import { systemClock } from '../../shared/time/clock.ts';
+import { locatePipeline } from '../load-pipeline.ts';
+import { bundleJob } from './bundle.ts';
+import { openJobFiles, storeAccess } from './files.ts';
+
+const assignment = { job: { folder: 'tmp/job', splits: [], tables: [], outline: '' }, access: { root: 'root' } };
+
+async function newFolder() {
+  const folder = await mkdtemp(join(tmpdir(), 'lambent-'));
+  onTestFinished(() => rm(folder, { recursive: true }));
+  return folder;
+}
+
+test('a bundle holds only the packages that a task needs, and imports only Node', async () => {
+  const bundle = String(await bundleJob(locatePipeline('taxi'), assignment));
+  const matches = (pattern: RegExp) => [...new Set([...bundle.matchAll(pattern)].map((match) => match[1]!))].sort();
+  expect(matches(/^\/\/ .*node_modules\/([^/]+)/gm)).toEqual(['hyparquet', 'zod']);
+  expect(matches(/^import .* from "(.*)";$/gm).filter((name) => !isBuiltin(name))).toEqual([]);
+});
+
+test('a module that cannot be bundled is named with its line', async () => {
+  const module = join(await newFolder(), 'broken.ts');
+  await writeFile(module, "\nimport './absent.ts';");
+  await expect(bundleJob(locatePipeline(module), assignment)).rejects.toMatchObject({
+    code: 'BAD_PIPELINE',
+    message: expect.stringMatching(/broken\.ts:2: Could not resolve/),
+  });
+});
+
+test("the bundle's decompressor reads what the add-on writes", () => {
+  const counting = Buffer.from(Array.from({ length: 30_000 }, (_, i) => i * i).join());
+  for (const bytes of [Buffer.alloc(0), Buffer.of(7), counting.subarray(0, 61), counting, Buffer.alloc(200_000)]) {
+    expect(uncompressSync(compressSync(bytes)).equals(bytes)).toBe(true);
+  }
+});
+
+test('executors get the HDFS identity and no other secret, and their own address if one is set', () => {
+  const identity = { LAMBENT_HDFS_TOKEN: 'token', LAMBENT_HDFS_ROOT: '/data' };
+  const driver = { ...identity, LAMBENT_HDFS_URL: 'http://near', LAMBENT_HDFS_DATANODE: 'near:1' };
+  const sent = (more: object) => storeAccess({ ...driver, ...more }, memoryFiles(systemClock), 'folder').hdfs?.settings;
+  expect(sent({ LAMBENT_KAFKA_PASSWORD: 'other' })).toEqual(driver);
+  expect(sent({ LAMBENT_SPARK_HDFS_URL: 'http://far' })).toEqual({ ...identity, LAMBENT_HDFS_URL: 'http://far' });
+});
+
+test("an executor refuses a store without the job's folder, and stops writing when that goes", async () => {
+  const root = await newFolder();
+  await expect(openJobFiles({ root }, 'tmp/job')).rejects.toThrow(/^LAMBENT_HDFS_URL: .*at the same path/);
+  await localFiles(root).create('tmp/job/started', Buffer.alloc(0));
+  const files = await openJobFiles({ root }, 'tmp/job');
+  await files.remove('tmp/job');
+  await expect(files.create('tmp/job/late', Buffer.alloc(0))).rejects.toThrow('do not see');
+  expect(await files.list('tmp')).toEqual([]);
+});

@@ -1,0 +1,31 @@
+import type { BatchRunner } from '../../batch-layer/job.ts';
+import { sparkRunner } from '../../batch-layer/runners/spark/spark-runner.ts';
+import { sparkSettings } from '../../batch-layer/runners/spark/spark-settings.ts';
+import { LambentError } from '../../shared/errors/error.ts';
+import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import type { Ports } from '../../shared/ports/ports.ts';
+import { countSetting, type Settings } from '../../shared/settings/settings.ts';
+import { namespaceOf } from '../back-ends.ts';
+import { bundleJob } from './bundle.ts';
+import { storeAccess } from './files.ts';
+
+/** Puts the Spark runner together with the bundler, and with the settings that its executors need. */
+export function openSparkRunner(
+  pipeline: Pipeline,
+  ports: Ports,
+  settings: Settings,
+  pipelineUrl: string | undefined,
+): BatchRunner {
+  if (pipelineUrl === undefined) {
+    throw new LambentError(
+      'BAD_PIPELINE',
+      "Spark's executors load the pipeline for themselves. Give open() the moduleUrl of the module that exports it.",
+    );
+  }
+  const hdfsFolder = `${namespaceOf(settings)}/${pipeline.name}`;
+  return sparkRunner(pipeline, ports, {
+    settings: sparkSettings(settings),
+    splitBytes: countSetting(settings, 'LAMBENT_SPARK_SPLIT_BYTES'),
+    bundle: (job) => bundleJob(pipelineUrl, { job, access: storeAccess(settings, ports.files, hdfsFolder) }),
+  });
+}

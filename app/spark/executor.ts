@@ -1,0 +1,73 @@
+/** The entry of the process that Spark starts for each task. It reads lines from Spark, and writes lines to it. */
+
+import { createReadStream, writeFileSync } from 'node:fs';
+import { linesOf } from '../../batch-layer/runners/lines-of.ts';
+import { failureReport } from '../../batch-layer/runners/spark/failures.ts';
+import { outlineOf, runStep, type SparkJob } from '../../batch-layer/runners/spark/steps.ts';
+import { LambentError, messageOf } from '../../shared/errors/error.ts';
+import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { openJobFiles, type StoreAccess } from './files.ts';
+
+export interface Assignment {
+  readonly job: SparkJob;
+  readonly access: StoreAccess;
+}
+
+type PipelineModule = { readonly default?: Pipeline & { readonly default?: Pipeline } };
+
+const INPUT = 0;
+const ERRORS = 2;
+const OUTPUT = 3;
+const MAX_BUFFERED_CHARACTERS = 64 * 1024;
+/** Spark collects the standard error on a thread that it does not wait for. */
+const LAST_WORDS_MS = 100;
+
+export function runExecutor(assignment: Assignment, load: () => Promise<PipelineModule>): void {
+  // Spark passes on only 2 kB of it, which the pipeline's own messages would fill.
+  process.stderr.write = process.stdout.write.bind(process.stdout);
+  process.on('uncaughtException', (error) => fail(userCode('The pipeline threw on a Spark executor', error)));
+  // The pipeline's module may hold a connection open, so the process ends itself.
+  runTask(assignment, load).then(() => process.exit(0), fail);
+}
+
+async function runTask({ job, access }: Assignment, load: () => Promise<PipelineModule>): Promise<void> {
+  const module = await load().catch((error: unknown) => {
+    throw userCode("The pipeline's module failed to load on a Spark executor", error);
+  });
+  const pipeline = module.default?.default ?? module.default;
+  if (!Array.isArray(pipeline?.nodes) || outlineOf(pipeline) !== job.outline) {
+    throw new LambentError(
+      'CONFLICT',
+      'The pipeline differs on the Spark executors. If it has changed on disk, restart this process; it must not depend on the environment.',
+    );
+  }
+  let buffered = '';
+  function flush(): void {
+    // It blocks while Spark is behind, which bounds the memory.
+    writeFileSync(OUTPUT, buffered);
+    buffered = '';
+  }
+  await runStep(Number(process.argv[2]), {
+    pipeline,
+    job,
+    files: await openJobFiles(access, job.folder),
+    // Not `process.stdin`, which would leave the pipe non-blocking for the shell that reads on after a failure.
+    input: linesOf(createReadStream('', { fd: INPUT, encoding: 'utf8' })),
+    write(line: string): void {
+      buffered += `${line}\n`;
+      if (buffered.length > MAX_BUFFERED_CHARACTERS) flush();
+    },
+  });
+  flush();
+}
+
+function userCode(problem: string, cause: unknown): LambentError {
+  return new LambentError('USER_CODE', `${problem}: ${messageOf(cause)}`);
+}
+
+function fail(error: unknown): never {
+  writeFileSync(ERRORS, failureReport(error));
+  // Waits without running anything else, so that the task cannot go on to write its receipt.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LAST_WORDS_MS);
+  process.exit(1);
+}
