@@ -1,8 +1,8 @@
 import { isLambentError, messageOf } from '../shared/errors/error.ts';
 import { currentVersions } from '../shared/tables/table-store.ts';
+import { counted, elapsed } from '../shared/text/readable.ts';
 import { type Generation, readHead } from '../shared/views/head.ts';
 import type { BatchOptions, Deployment } from './deployment.ts';
-import { counted, elapsed } from './terminal/text.ts';
 
 type Scheduled = Pick<Deployment, 'pipeline' | 'context' | 'status' | 'runBatch'>;
 

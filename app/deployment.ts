@@ -7,6 +7,7 @@ import { listRejects } from '../serving-layer/list-rejects.ts';
 import { type Page, type PageQuery, type Query, queryAll, queryPage } from '../serving-layer/query.ts';
 import { readStatus, type Status } from '../serving-layer/status.ts';
 import { encodePositions } from '../serving-layer/tokens.ts';
+import type { Verification } from '../serving-layer/verification.ts';
 import { waitFor } from '../serving-layer/wait-for.ts';
 import type { Master } from '../shared/epochs/master.ts';
 import type { Reject } from '../shared/flow/rejects.ts';
@@ -17,7 +18,7 @@ import { ensureTopics } from '../shared/pipeline/topics.ts';
 import type { Ports } from '../shared/ports/ports.ts';
 import { patientPorts, retry } from '../shared/ports/retry.ts';
 import { storeTable } from '../shared/tables/table-store.ts';
-import { type Duration, durationMs } from '../shared/time/duration.ts';
+import { type Duration, timeoutMsOf } from '../shared/time/duration.ts';
 import type { Generation } from '../shared/views/head.ts';
 import { loggedEpochs } from '../speed-layer/inspect.ts';
 import { type SpeedOptions, speedOptions } from '../speed-layer/options.ts';
@@ -25,7 +26,7 @@ import type { LoopOptions } from '../speed-layer/shard-loop.ts';
 import { type ShardGroup, type SpeedLayer, startSpeedLayer } from '../speed-layer/speed-layer.ts';
 import { appendRecords, encodeInput, type RawRecord } from './append.ts';
 import type { RunnerName } from './runners.ts';
-import { type Verification, verify } from './verify/verify.ts';
+import { verify } from './verify/verify.ts';
 
 /** What `open` puts together, and the test kit replaces. */
 export interface Wiring {
@@ -127,7 +128,7 @@ export class Deployment<out P extends Pipeline = Pipeline> {
 
   /** Resolves once queries include the records that `append` gave this position for. */
   waitFor(position: string, timeout: Duration = '10s'): Promise<void> {
-    return waitFor(this.context, position, durationMs(timeout, 'The timeout', 0));
+    return waitFor(this.context, position, timeoutMsOf(timeout));
   }
 
   /** The first `limit` rejected records. */

@@ -1,6 +1,7 @@
 export { type Client, type ClientOptions, client, type LiveQuery } from '../serving-layer/http/client.ts';
 export type { Page, PageQuery, Query } from '../serving-layer/query.ts';
 export type { Status } from '../serving-layer/status.ts';
+export type { Verification } from '../serving-layer/verification.ts';
 export * from '../shared/aggregators/index.ts';
 export { type ErrorCode, LambentError } from '../shared/errors/error.ts';
 export type { Reject } from '../shared/flow/rejects.ts';
@@ -23,4 +24,3 @@ export type { SpeedLayer } from '../speed-layer/speed-layer.ts';
 export type { Deployment } from './deployment.ts';
 export { type OpenOptions, open } from './open.ts';
 export { type ServeOptions, type Server, serve } from './serve.ts';
-export type { Verification } from './verify/verify.ts';

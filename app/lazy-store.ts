@@ -31,9 +31,6 @@ export function lazyStore<T extends { close(): Promise<void> }>(connect: () => P
     then: undefined,
     close: async () => (await opening?.catch(() => undefined))?.close(),
     locate: (path: string) => (opened ? call(opened, 'locate', [path]) : path),
-    async *stream(path: string) {
-      yield* call(await open(), 'stream', [path]) as AsyncIterable<unknown>;
-    },
   };
   const store = new Proxy({} as T, {
     get: (_, method: string) =>

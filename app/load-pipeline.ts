@@ -3,6 +3,7 @@ import { extname, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isLambentError, LambentError, messageOf, quote } from '../shared/errors/error.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
+import { pipelineIn } from '../shared/pipeline/pipeline.ts';
 
 export const EXAMPLES = ['capitalize', 'clickstream', 'energy', 'taxi', 'word-count'];
 
@@ -28,9 +29,8 @@ export async function loadPipeline(url: string): Promise<Pipeline> {
     if (isLambentError(cause)) throw cause;
     throw new LambentError('BAD_PIPELINE', `Cannot load ${path}: ${messageOf(cause)}`, { cause });
   });
-  // Outside an ES module package, a compiled default export is wrapped once more.
-  const pipeline = module.default?.default ?? module.default;
-  if (Array.isArray(pipeline?.nodes)) return pipeline;
+  const pipeline = pipelineIn(module);
+  if (pipeline) return pipeline;
   throw new LambentError(
     'BAD_PIPELINE',
     `${path} has no pipeline as its default export. End it with: export default pipeline({ … });`,

@@ -1,6 +1,6 @@
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import { ensureTopics } from '../shared/pipeline/topics.ts';
-import { type Logger, type Ports, type StoreName, topicOf } from '../shared/ports/ports.ts';
+import { type Logger, type Ports, STORES, type StoreName, topicOf } from '../shared/ports/ports.ts';
 import { type Settings, textSetting } from '../shared/settings/settings.ts';
 import type { ShardGroup } from '../speed-layer/speed-layer.ts';
 import { openBackEnds, SERVER_SETTINGS } from './back-ends.ts';
@@ -34,7 +34,7 @@ export interface OpenOptions {
  * await energy.close();
  */
 export async function open<P extends Pipeline>(pipeline: P, options: OpenOptions = {}): Promise<Deployment<P>> {
-  const { dataDir, logger = () => {}, connect = ['log', 'files', 'views'] } = options;
+  const { dataDir, logger = () => {}, connect = STORES } = options;
   const settings = {
     ...(options.settings ?? process.env),
     ...(dataDir === undefined ? {} : { LAMBENT_DATA_DIR: dataDir }),

@@ -1,4 +1,5 @@
 import type { Operation, Operations } from '../serving-layer/http/service.ts';
+import { stopping } from '../serving-layer/http/service.ts';
 import { LambentError } from '../shared/errors/error.ts';
 import { type Generation, readHead } from '../shared/views/head.ts';
 import type { BatchOptions, Deployment } from './deployment.ts';
@@ -52,7 +53,7 @@ export function sharedOperations(
       await Promise.all([readHead(views), operation === 'rollback' || files.exists('master')]);
       return await inTurn(operation, work);
     } catch (error) {
-      throw signal.aborted ? new LambentError('UNAVAILABLE', 'The server is stopping. Try again.') : error;
+      throw signal.aborted ? stopping() : error;
     } finally {
       requested = null;
     }

@@ -2,6 +2,7 @@ import { type Master, shardsChanged, sumTotals, type Totals } from '../shared/ep
 import { LambentError } from '../shared/errors/error.ts';
 import { REJECTS } from '../shared/flow/rejects.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
+import { shardsOf } from '../shared/pipeline/pipeline.ts';
 import { mapConcurrently } from '../shared/ports/concurrently.ts';
 import type { Ports } from '../shared/ports/ports.ts';
 import { currentVersions, readTables, type TableVersions } from '../shared/tables/table-store.ts';
@@ -28,7 +29,7 @@ export async function runBatch(context: BatchContext, options: RunOptions = {}):
 
   // The pointer is read before the cut is chosen, so the cut cannot be behind the one that it replaces.
   const pointer = await ensurePointer(ports);
-  const shards = Array.from({ length: pipeline.shards }, (_, shard) => shard);
+  const shards = shardsOf(pipeline);
   const cut = await mapConcurrently(shards, 8, (shard) => master.sealedEpochs(shard));
   if (cut.some((epochs, shard) => epochs < (pointer.current?.cut[shard] ?? 0))) {
     throw new LambentError(

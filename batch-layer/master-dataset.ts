@@ -1,4 +1,5 @@
 import type { Archive, Manifest, Master, MasterFile } from '../shared/epochs/master.ts';
+import { LambentError } from '../shared/errors/error.ts';
 import { type DocumentKind, encodeDocument, listNumbered, padded, readDocument } from '../shared/files/document.ts';
 import type { FileStore } from '../shared/files/file-store.ts';
 import { type ParquetBuilder, parquetBuilder } from '../shared/files/parquet/builder.ts';
@@ -34,6 +35,15 @@ export function masterDataset(files: FileStore): Master {
       }
     },
   };
+}
+
+export async function readMasterFile(files: FileStore, { path }: Pick<MasterFile, 'path'>): Promise<Buffer> {
+  const bytes = await files.read(path);
+  if (bytes) return bytes;
+  throw new LambentError(
+    'DAMAGED',
+    `${files.locate(path)} is missing. It is part of the master dataset: restore it from a backup.`,
+  );
 }
 
 /** Gathers records into one Parquet file per source. */

@@ -27,6 +27,14 @@ export function outputsOf(pipeline: Pipeline): Aggregated[] {
   return [...pipeline.views, REJECTS];
 }
 
+/** What a batch run's copy of the pipeline and an executor's must agree on. */
+export function outlineOf(pipeline: Pipeline): string {
+  return [...shufflesOf(pipeline).map(({ name }) => name), ...pipeline.views.map(({ id }) => id)].join();
+}
+
+/** An executor looks whether its partials should spill after reducing so many keys. */
+export const KEYS_BETWEEN_SPILLS = 8192;
+
 /** One thread's or one executor's share of the stages. */
 export class Task {
   readonly #pipeline: Pipeline;
@@ -101,7 +109,7 @@ export async function* mergeRows(view: Aggregated, runs: Parameters<typeof align
   }
 }
 
-function mergeValues(view: Aggregated, values: readonly string[]): string {
+export function mergeValues(view: Aggregated, values: readonly string[]): string {
   if (values.length === 1) return values[0]!;
   const { aggregator } = view;
   try {

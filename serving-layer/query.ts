@@ -1,6 +1,7 @@
 import { LambentError, messageOf, quote } from '../shared/errors/error.ts';
 import type { ViewNode } from '../shared/pipeline/graph.ts';
 import { findNamed } from '../shared/pipeline/names.ts';
+import { shardsOf } from '../shared/pipeline/pipeline.ts';
 import type { ViewRow } from '../shared/pipeline/view.ts';
 import { parseTime, type TimeInput } from '../shared/time/instant.ts';
 import type { Head } from '../shared/views/head.ts';
@@ -143,7 +144,7 @@ function freshnessOf({ pipeline }: ServingContext, head: Head, layer: Layer | un
   const committedAtMs = commits.length > 0 ? Math.max(...commits.map((commit) => commit.committedAtMs)) : undefined;
   return {
     generation: head.pointer?.current?.id ?? null,
-    cut: Array.from({ length: pipeline.shards }, (_, shard) => cutOf(head, shard)),
+    cut: shardsOf(pipeline).map((shard) => cutOf(head, shard)),
     committedAt: committedAtMs === undefined ? null : new Date(committedAtMs).toISOString(),
     positions: commits.flatMap((commit) =>
       commit.positions.map(({ source, partition, offset }) => ({ source, partition, offset })),

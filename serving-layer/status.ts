@@ -1,8 +1,9 @@
 import { sumTotals } from '../shared/epochs/master.ts';
 import { isLambentError } from '../shared/errors/error.ts';
+import { shardsOf } from '../shared/pipeline/pipeline.ts';
 import { mapConcurrently } from '../shared/ports/concurrently.ts';
 import { type StoreName, topicOf } from '../shared/ports/ports.ts';
-import { type MicroBatchTimings, readActivity } from '../shared/views/activity.ts';
+import { MICRO_BATCHES_KEPT, type MicroBatchTimings, readActivity } from '../shared/views/activity.ts';
 import { type Generation, type Head, type OperatorState, readHead } from '../shared/views/head.ts';
 import { cutOf, readWholeHead, type ServingContext, segmentsOf } from './coverage.ts';
 
@@ -68,7 +69,7 @@ export async function readStatus(context: ServingContext): Promise<Status> {
       return undefined;
     });
 
-  const shards = Array.from({ length: pipeline.shards }, (_, shard) => shard);
+  const shards = shardsOf(pipeline);
   const [stored, activities = [], filesUp, ...bounds] = await Promise.all([
     attempt('views', readHead(ports.views)),
     attempt(
@@ -125,7 +126,7 @@ export async function readStatus(context: ServingContext): Promise<Status> {
     microBatches: activities
       .flatMap((activity) => activity.microBatches)
       .sort((a, b) => a.startedMs - b.startedMs)
-      .slice(-120),
+      .slice(-MICRO_BATCHES_KEPT),
     problems: [...problems.values()],
   };
 }

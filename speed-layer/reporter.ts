@@ -1,9 +1,14 @@
 import type { Position } from '../shared/epochs/master.ts';
 import { messageOf } from '../shared/errors/error.ts';
 import { type Ports, type StoreName, topicOf } from '../shared/ports/ports.ts';
-import { type Activity, type MicroBatchTimings, readActivity, writeActivity } from '../shared/views/activity.ts';
+import {
+  type Activity,
+  MICRO_BATCHES_KEPT,
+  type MicroBatchTimings,
+  readActivity,
+  writeActivity,
+} from '../shared/views/activity.ts';
 
-const MICRO_BATCHES_KEPT = 120;
 const REPORT_EVERY_MS = 1000;
 
 /**

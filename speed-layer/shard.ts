@@ -82,7 +82,7 @@ export class Shard {
     if (inputs.length === 0 && !needed) return undefined;
     const versions = await currentVersions(ports.files, pipeline.tables);
     const tables = await epoch.tables(versions);
-    watch.lap('readMs');
+    watch.lap('read');
 
     // The plan is durable before any output. From then on, a crash is followed by a replay of exactly this micro-batch.
     const batchId = epoch.processor.progress.nextBatchId;
@@ -91,21 +91,21 @@ export class Shard {
     const batches = await epoch.run(plan, inputs, tables);
     const output = this.#term.takeOutput(epoch, version);
     const records = countRecords(inputs);
-    watch.lap('computeMs');
+    watch.lap('compute');
 
     // The commit comes last, so whoever sees it finds the rows, and a handler that has not finished is called again.
     this.#writes.add(async () => {
-      watch.lap('planMs');
+      watch.lap('plan');
       await output.writeRows();
       await this.#callHandlers(plan, batches);
       await output.commit();
-      watch.lap('writeMs');
+      watch.lap('write');
       this.onCommit({ shard, batchId, records, ...watch.laps }, output.positions);
     });
     checkStateLimit(this.#context, epoch.processor);
 
     const backlog = plan.ranges.some((range) => range.backlog);
-    await together(logged, together(epoch.keep(plan, inputs), backlog ? this.#intake.readAhead() : undefined));
+    await together([logged, epoch.keep(plan, inputs), backlog ? this.#intake.readAhead() : undefined]);
     return { overdue, backlog };
   }
 
@@ -139,10 +139,10 @@ export class Shard {
 
   /** Runs `work`, and ends only once the shard has stopped writing, whatever happens. */
   async settling<T>(work: () => Promise<T>): Promise<T> {
-    // A write that failed is the earlier fault, so its error replaces that of the work.
     return work().finally(async () => {
+      // A write can add pruning. One that failed is the earlier fault, so its error replaces that of the work.
       await Promise.allSettled([this.flush()]);
-      await together(this.flush(), this.#pruning.flush());
+      await together([this.flush(), this.#pruning.flush()]);
     });
   }
 

@@ -1,5 +1,5 @@
 import { isLambentError } from '../shared/errors/error.ts';
-import { checkWindows } from '../shared/pipeline/pipeline.ts';
+import { checkWindows, shardsOf } from '../shared/pipeline/pipeline.ts';
 import type { SpeedContext } from './options.ts';
 import { type LoopOptions, runShard, type ShardLoop } from './shard-loop.ts';
 
@@ -69,7 +69,7 @@ export function startSpeedLayer(context: SpeedContext, options: LoopOptions, gro
     reconcile();
   }
 
-  if (!group) assign(Array.from({ length: pipeline.shards }, (_, shard) => shard));
+  if (!group) assign(shardsOf(pipeline));
   const membership = group?.(assign).catch(fail);
   const each = (step: (shard: { loop: ShardLoop; ended: Promise<void> }) => Promise<void>): Promise<unknown> =>
     Promise.all([...running.values()].map(step));

@@ -1,5 +1,6 @@
 import { LambentError } from '../shared/errors/error.ts';
 import { isGroup, sourcesOf } from '../shared/pipeline/graph.ts';
+import { size } from '../shared/text/readable.ts';
 import type { ShardContext } from './options.ts';
 import type { Processor } from './processor.ts';
 
@@ -9,7 +10,6 @@ export function checkStateLimit(context: ShardContext, processor: Processor): vo
   const bytes = states.reduce((total, state) => total + state.bytes, 0);
   if (bytes <= context.options.maxStateBytes) return;
   const { name } = states[0]!;
-  const size = (count: number): string => (count < 2 ** 20 ? `${count} bytes` : `${Math.round(count / 2 ** 20)} MB`);
   throw new LambentError(
     'STATE_LIMIT',
     `Operator state has reached ${size(bytes)}, over the limit of ${size(context.options.maxStateBytes)}; most is in ${name}. ` +

@@ -1,11 +1,9 @@
 import type { Clock } from '../shared/time/clock.ts';
-import type { MicroBatchTimings } from '../shared/views/activity.ts';
-
-type Phase = 'readMs' | 'computeMs' | 'planMs' | 'writeMs';
+import type { MicroBatchTimings, Phase } from '../shared/views/activity.ts';
 
 /** Times the phases of a micro-batch. Each lap is the time since the one before. */
 export function stopwatch(clock: Clock): {
-  readonly laps: Pick<MicroBatchTimings, Phase | 'startedMs'>;
+  readonly laps: Pick<MicroBatchTimings, `${Phase}Ms` | 'startedMs'>;
   lap(phase: Phase): void;
 } {
   let lastMs = clock.now();
@@ -13,8 +11,8 @@ export function stopwatch(clock: Clock): {
   return {
     laps,
     lap(phase: Phase): void {
-      laps[phase] = clock.now() - lastMs;
-      lastMs += laps[phase];
+      laps[`${phase}Ms`] = clock.now() - lastMs;
+      lastMs += laps[`${phase}Ms`];
     },
   };
 }

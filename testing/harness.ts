@@ -1,10 +1,10 @@
 import { AssertionError } from 'node:assert';
 import type { RawRecord } from '../app/append.ts';
 import { Deployment } from '../app/deployment.ts';
-import type { Verification } from '../app/verify/verify.ts';
 import { inlineRunner } from '../batch-layer/runners/inline-runner.ts';
 import type { Query } from '../serving-layer/query.ts';
 import type { Status } from '../serving-layer/status.ts';
+import type { Verification } from '../serving-layer/verification.ts';
 import { LambentError } from '../shared/errors/error.ts';
 import type { Reject } from '../shared/flow/rejects.ts';
 import {
@@ -17,7 +17,8 @@ import {
 } from '../shared/pipeline/pipeline.ts';
 import { intercept } from '../shared/ports/intercept.ts';
 import type { Ports } from '../shared/ports/ports.ts';
-import { type Duration, durationMs, floorTo, formatDuration } from '../shared/time/duration.ts';
+import { durationMs } from '../shared/time/check-duration.ts';
+import { type Duration, floorTo, formatDuration } from '../shared/time/duration.ts';
 import { type ManualClock, manualClock } from '../shared/time/manual-clock.ts';
 import { type SpeedOptions, speedOptions } from '../speed-layer/options.ts';
 import { type BackEnd, testPorts } from './back-end.ts';

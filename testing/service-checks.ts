@@ -5,7 +5,8 @@ import type { Status } from '../serving-layer/status.ts';
 import { isLambentError } from '../shared/errors/error.ts';
 import { CANARY_PREFIX } from '../shared/pipeline/keys.ts';
 import type { ViewRow } from '../shared/pipeline/view.ts';
-import { type Duration, durationMs, formatDuration } from '../shared/time/duration.ts';
+import { durationMs } from '../shared/time/check-duration.ts';
+import { type Duration, formatDuration } from '../shared/time/duration.ts';
 import { isClose, show } from './compare.ts';
 
 /** A running pipeline as seen from outside: a harness's `service`, an HTTP client, or an opened deployment. */

@@ -1,10 +1,11 @@
 import { Option } from 'commander';
 import { toJson } from '../../serving-layer/json.ts';
+import { counted, grouped } from '../../shared/text/readable.ts';
 import { formatDuration } from '../../shared/time/duration.ts';
 import { describeGeneration, runBatchSchedule } from '../batch-schedule.ts';
 import type { BatchOptions } from '../deployment.ts';
 import type { RunnerName } from '../runners.ts';
-import { counted, grouped, tabulate } from '../terminal/text.ts';
+import { tabulate } from '../terminal/text.ts';
 import { type Cli, type DataDirFlag, parseInterval, pipelineCommand, withDeployment } from './command.ts';
 
 export interface RunnerFlag extends DataDirFlag {

@@ -2,19 +2,20 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Listener } from '../../serving-layer/http/server.ts';
+import { STORES } from '../../shared/ports/ports.ts';
+import { counted } from '../../shared/text/readable.ts';
 import { runAllLayers } from '../all-layers.ts';
 import { crashableSpeedLayer } from '../demo/crash.ts';
 import { openDemoFeed } from '../demo/feed.ts';
 import type { Deployment } from '../deployment.ts';
 import { DEFAULT_PORT } from '../serve.ts';
-import { counted, tabulate } from '../terminal/text.ts';
+import { tabulate } from '../terminal/text.ts';
 import { type Cli, DATA_DIR_FLAG, type DataDirFlag, withDeployment } from './command.ts';
 import { type HttpFlags, serveUntil, withHttpFlags, withPort } from './serve.ts';
 
 const BATCH_EVERY_MS = 15_000;
 /** Where the demo goes when the default port is in use: the next few, and then any. */
 const OTHER_PORTS = [1, 2, 3, 4, 5].map((step) => DEFAULT_PORT + step).concat(0);
-const STORES = ['log', 'files', 'views'] as const;
 
 export function demoCommand(cli: Cli): void {
   withHttpFlags(cli.program.command('demo'))

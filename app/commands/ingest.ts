@@ -1,8 +1,8 @@
 import { findNamed } from '../../shared/pipeline/names.ts';
 import { ensureTopics } from '../../shared/pipeline/topics.ts';
+import { counted, grouped } from '../../shared/text/readable.ts';
 import { withInputFlags } from '../input/flags.ts';
 import type { IngestOptions, IngestResult } from '../input/ingest.ts';
-import { counted, grouped } from '../terminal/text.ts';
 import { type Cli, type DataDirFlag, pipelineCommand, withDeployment } from './command.ts';
 
 export function ingestCommand(cli: Cli): void {

@@ -1,8 +1,8 @@
 import { findNamed } from '../../shared/pipeline/names.ts';
-import type { Table } from '../../shared/pipeline/table.ts';
+import type { AnyTable } from '../../shared/pipeline/table.ts';
+import { counted } from '../../shared/text/readable.ts';
 import { withInputFlags } from '../input/flags.ts';
 import type { TableOptions } from '../input/table-rows.ts';
-import { counted } from '../terminal/text.ts';
 import { type Cli, type DataDirFlag, pipelineCommand, withDeployment } from './command.ts';
 
 const CASSANDRA = 'cassandra:';
@@ -22,12 +22,7 @@ export function loadCommand(cli: Cli): void {
     );
 }
 
-async function readRows(
-  { io, terminal }: Cli,
-  table: Table<unknown, unknown>,
-  path: string,
-  flags: TableOptions,
-): Promise<string[]> {
+async function readRows({ io, terminal }: Cli, table: AnyTable, path: string, flags: TableOptions): Promise<string[]> {
   const options = { ...flags, stdin: io.stdin, onNotice: (message: string) => terminal.logger('warn', message) };
   const { readTableRows, tableRowsFromObjects } = await import('../input/table-rows.ts');
   if (!path.startsWith(CASSANDRA)) return readTableRows(table, path, options);

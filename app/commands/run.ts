@@ -1,4 +1,5 @@
 import type { Listener } from '../../serving-layer/http/server.ts';
+import { STORES } from '../../shared/ports/ports.ts';
 import { type Part, runAllLayers } from '../all-layers.ts';
 import { type RunnerFlag, runnerOption } from './batch.ts';
 import { type Cli, parseInterval, pipelineCommand, withDeployment } from './command.ts';
@@ -23,7 +24,7 @@ export function runCommand(cli: Cli): void {
 }
 
 function run(cli: Cli, name: string, flags: RunFlags, listener?: Listener): Promise<void> {
-  return withDeployment(cli, name, flags, ['log', 'files', 'views'], (deployment) =>
+  return withDeployment(cli, name, flags, STORES, (deployment) =>
     runAllLayers(deployment, {
       signal: cli.io.interruption(),
       everyMs: flags.batchEvery ?? BATCH_EVERY_MS,

@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
+import { STORES } from '../../shared/ports/ports.ts';
+import { counted, elapsed } from '../../shared/text/readable.ts';
 import type { SpeedOptions } from '../../speed-layer/options.ts';
 import type { StartOptions } from '../deployment.ts';
-import { counted, elapsed } from '../terminal/text.ts';
 import {
   type Cli,
   type DataDirFlag,
@@ -57,7 +58,7 @@ export function speedCommand(cli: Cli): void {
   withSpeedFlags(pipelineCommand(cli, 'speed', 'run the speed layer'))
     .option('--drain', 'stop when caught up, and seal the epoch')
     .action((name: string, flags: SpeedFlags & { drain?: boolean }) =>
-      withDeployment(cli, name, flags, ['log', 'files', 'views'], async (deployment) => {
+      withDeployment(cli, name, flags, STORES, async (deployment) => {
         const startedMs = Date.now();
         let records = 0;
         let microBatches = 0;

@@ -1,6 +1,7 @@
 import { Option } from 'commander';
 import type { GenerationStatus, ShardStatus, Status } from '../../serving-layer/status.ts';
-import { counted, elapsed, grouped, printable, size } from '../terminal/text.ts';
+import { counted, elapsed, grouped, size } from '../../shared/text/readable.ts';
+import { printable } from '../terminal/text.ts';
 import { type Cli, type DataDirFlag, pipelineCommand, withDeployment } from './command.ts';
 
 export function statusCommand(cli: Cli): void {

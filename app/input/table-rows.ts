@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { LambentError } from '../../shared/errors/error.ts';
 import { bytesAt } from '../../shared/log/records.ts';
-import type { Table } from '../../shared/pipeline/table.ts';
+import type { AnyTable } from '../../shared/pipeline/table.ts';
 import { MAX_TABLE_BYTES } from '../../shared/tables/table-store.ts';
 import { checkOptions, type InputOptions } from './options.ts';
 import { checkInput } from './read-input.ts';
@@ -10,8 +10,6 @@ import { surveyOf } from './survey.ts';
 import { openInput } from './syntax/bytes.ts';
 import { type Chunk, textsOf } from './syntax/splitter.ts';
 import { faultOf, type Target, validate, wantedBy } from './target.ts';
-
-type AnyTable = Table<unknown, unknown>;
 
 export interface TableOptions extends InputOptions {
   /** Which of several columns of a database table a table of text takes. */

@@ -2,6 +2,7 @@ import { cp, mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join, parse, resolve, sep } from 'node:path';
 import { isLambentError, LambentError, messageOf, quote } from '../../shared/errors/error.ts';
+import { isDiskFull } from '../../shared/errors/system.ts';
 import { packOwnPackage } from './own-package.ts';
 import { projectName, writeTemplate } from './template.ts';
 
@@ -25,10 +26,10 @@ export async function createProject(dir: string, signal: AbortSignal): Promise<s
     }
     return folder;
   } catch (cause) {
-    const { code, syscall } = cause as NodeJS.ErrnoException;
+    const { syscall } = cause as NodeJS.ErrnoException;
     if (isLambentError(cause) || syscall === undefined) throw cause;
     const message = `Cannot write a project to ${JSON.stringify(folder)}: ${messageOf(cause)}`;
-    throw new LambentError(code === 'ENOSPC' ? 'DISK_FULL' : 'BAD_INPUT', message, { cause });
+    throw new LambentError(isDiskFull(cause) ? 'DISK_FULL' : 'BAD_INPUT', message, { cause });
   }
 }
 

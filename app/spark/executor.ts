@@ -3,9 +3,10 @@
 import { createReadStream, writeFileSync } from 'node:fs';
 import { linesOf } from '../../batch-layer/runners/lines-of.ts';
 import { failureReport } from '../../batch-layer/runners/spark/failures.ts';
-import { outlineOf, runStep, type SparkJob } from '../../batch-layer/runners/spark/steps.ts';
+import { runStep, type SparkJob } from '../../batch-layer/runners/spark/steps.ts';
+import { outlineOf } from '../../batch-layer/stages.ts';
 import { LambentError, messageOf } from '../../shared/errors/error.ts';
-import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { pipelineIn } from '../../shared/pipeline/pipeline.ts';
 import { openJobFiles, type StoreAccess } from './files.ts';
 
 export interface Assignment {
@@ -13,7 +14,7 @@ export interface Assignment {
   readonly access: StoreAccess;
 }
 
-type PipelineModule = { readonly default?: Pipeline & { readonly default?: Pipeline } };
+type PipelineModule = Parameters<typeof pipelineIn>[0];
 
 const INPUT = 0;
 const ERRORS = 2;
@@ -34,8 +35,8 @@ async function runTask({ job, access }: Assignment, load: () => Promise<Pipeline
   const module = await load().catch((error: unknown) => {
     throw userCode("The pipeline's module failed to load on a Spark executor", error);
   });
-  const pipeline = module.default?.default ?? module.default;
-  if (!Array.isArray(pipeline?.nodes) || outlineOf(pipeline) !== job.outline) {
+  const pipeline = pipelineIn(module);
+  if (!pipeline || outlineOf(pipeline) !== job.outline) {
     throw new LambentError(
       'CONFLICT',
       'The pipeline differs on the Spark executors. If it has changed on disk, restart this process; it must not depend on the environment.',

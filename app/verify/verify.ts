@@ -4,33 +4,15 @@ import type { RunOptions } from '../../batch-layer/job.ts';
 import { outputsOf } from '../../batch-layer/stages.ts';
 import { cutOf, readWholeHead, type ServingContext, segmentsOf, wasOvertaken } from '../../serving-layer/coverage.ts';
 import { pagesOf } from '../../serving-layer/scan.ts';
+import type { Difference, Verification } from '../../serving-layer/verification.ts';
 import { LambentError } from '../../shared/errors/error.ts';
 import { type Aggregated, presentValues } from '../../shared/flow/partials.ts';
 import { REJECTS, rowToReject } from '../../shared/flow/rejects.ts';
+import { shardsOf } from '../../shared/pipeline/pipeline.ts';
 import { type Head, readHead } from '../../shared/views/head.ts';
 import { alignRows } from '../../shared/views/merge-rows.ts';
 import type { RowKey } from '../../shared/views/view-store.ts';
 import { type Frozen, freezeOpenEpochs } from './freeze-open-epochs.ts';
-
-export interface Difference {
-  readonly view: string;
-  readonly key: string;
-  /** The start of the window, or of the slice of one, that differs. For a reject, its offset. */
-  readonly at: string | null;
-  /** Undefined where that side has no row. */
-  readonly served: unknown;
-  readonly recomputed: unknown;
-}
-
-export interface Verification {
-  readonly records: number;
-  readonly rows: number;
-  readonly differenceCount: number;
-  /** The first 20. */
-  readonly differences: readonly Difference[];
-  /** The shards whose open epoch was left out, because a micro-batch was under way each time. */
-  readonly skippedShards: readonly number[];
-}
 
 type Context = BatchContext & ServingContext;
 
@@ -69,7 +51,7 @@ async function compareAll(
     ...head,
     commits: new Map([...head.commits].map(([shard, commit]) => [shard, { ...commit, epochs: commit.sealedEpochs }])),
   };
-  const cut = Array.from({ length: pipeline.shards }, (_, shard) =>
+  const cut = shardsOf(pipeline).map((shard) =>
     Math.max(cutOf(head, shard), head.commits.get(shard)?.sealedEpochs ?? 0),
   );
   const { job } = await planJob(context, cut);

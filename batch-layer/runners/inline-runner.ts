@@ -4,8 +4,8 @@ import { groupPairs } from '../../shared/pipeline/batch-stream.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import type { TableRows } from '../../shared/tables/table-store.ts';
 import type { BatchRunner } from '../job.ts';
+import { readMasterFile } from '../master-dataset.ts';
 import { shufflesOf, Task } from '../stages.ts';
-import { readMasterFile } from './read-master-file.ts';
 
 /** A task that is the only one, with its shuffles in memory. Map all the input, then call `reduceAll`. */
 export function soleTask(pipeline: Pipeline, tables: TableRows): { task: Task; reduceAll(): void } {

@@ -34,7 +34,7 @@ describe('HDFS', () => {
     expect((await files.list('many')).map((entry) => entry.name)).toEqual(names.sort());
   });
 
-  it('streams a file of more than one block, both ways', async () => {
+  it('writes and reads a file of more than one block', async () => {
     const [sent, received] = [createHash('sha1'), createHash('sha1')];
     function* content() {
       const piece = noise(2 ** 20);
@@ -45,7 +45,7 @@ describe('HDFS', () => {
       }
     }
     expect(await files.create('large', content())).toBe(true);
-    for await (const piece of files.stream('large')) received.update(piece);
+    received.update((await files.read('large'))!);
     await files.remove('large');
     expect(received.digest('hex')).toBe(sent.digest('hex'));
   });

@@ -66,5 +66,3 @@ export function failure(cause: unknown, logger: Logger): Response {
   const headers = { ...JSON_HEADERS, ...(status === 503 ? { 'retry-after': '1' } : {}), ...refusal?.headers };
   return new Response(`${toJson({ error })}\n`, { status, headers });
 }
-
-export const stopping = (): LambentError => new LambentError('UNAVAILABLE', 'The server is stopping. Try again.');

@@ -10,7 +10,7 @@ import { queryPage } from '../query.ts';
 import { readStatus } from '../status.ts';
 import { waitFor } from '../wait-for.ts';
 import type { Access } from './access.ts';
-import { COMMON_HEADERS, failure, json, Refusal, stopping } from './answers.ts';
+import { COMMON_HEADERS, failure, json, Refusal } from './answers.ts';
 import { ingest } from './ingest.ts';
 import { listKeys } from './keys.ts';
 import { budget, MAX_BUFFERED_BYTES, MAX_LIVE_CLIENTS, MAX_WAITING_QUERIES } from './limits.ts';
@@ -18,6 +18,7 @@ import { EVENT_HEADERS, liveViews } from './live.ts';
 import { METRICS_TYPE, renderMetrics } from './metrics.ts';
 import { countIn, type Given, PARAMETERS, type ParameterName, queryIn, readParameters, waitIn } from './parameters.ts';
 import type { Description, Served, Service } from './service.ts';
+import { stopping } from './service.ts';
 
 /** They tell nothing of the data. The dashboard's page is among them, so that it can ask for the token. */
 const WITHOUT_TOKEN = new Set(['/healthz', '/readyz', ...ASSET_PATHS]);

@@ -1,8 +1,10 @@
-/** The typed client. Of the server it imports only types, so it runs wherever `fetch` does. */
-import { isLambentError, LambentError, quote } from '../../shared/errors/error.ts';
+/** The typed client. It imports nothing of Node, so it runs wherever `fetch` does. */
+
+import { isLambentError } from '../../shared/errors/error.ts';
 import type { Reject } from '../../shared/flow/rejects.ts';
 import type { InputOf, Pipeline, RowOf, SourceName, ViewName } from '../../shared/pipeline/pipeline.ts';
 import type { Duration } from '../../shared/time/duration.ts';
+import { timeoutMsOf } from '../../shared/time/duration.ts';
 import type { TimeInput } from '../../shared/time/instant.ts';
 import type { RejectPage } from '../list-rejects.ts';
 import type { Page, PageQuery, Query } from '../query.ts';
@@ -41,7 +43,6 @@ export interface Client<P extends Pipeline = Pipeline> {
 }
 
 const ROWS_PER_REQUEST = 10_000;
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /**
  * Connects to `lambent serve`, `run` or `demo`. A failure is a `LambentError` with the server's code.
@@ -87,7 +88,7 @@ export function client<P extends Pipeline = Pipeline>(url: string | URL, options
     },
     async waitFor(position: string, timeout: Duration = '10s'): Promise<void> {
       // The server bounds each wait, so a long one is several.
-      for (let leftMs = millisecondsIn(timeout); ; leftMs -= MAX_WAIT_MS) {
+      for (let leftMs = timeoutMsOf(timeout); ; leftMs -= MAX_WAIT_MS) {
         try {
           await json('api/wait', { parameters: { after: position, timeout: `${Math.min(leftMs, MAX_WAIT_MS)}ms` } });
           return;
@@ -111,11 +112,4 @@ function listed(record: unknown): object {
   if (typeof record === 'string') return { text: record };
   if (!(record instanceof Uint8Array)) return { value: record };
   return { base64: btoa(Array.from(record, (byte) => String.fromCharCode(byte)).join('')) };
-}
-
-/** The engine's own parser needs Node. */
-function millisecondsIn(timeout: Duration): number {
-  const [, amount, unit = 'ms'] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)?$/.exec(String(timeout)) ?? [];
-  if (amount) return Math.round(Number(amount) * UNIT_MS[unit]!);
-  throw new LambentError('BAD_INPUT', `The timeout is ${quote(timeout)}. Write a duration such as '30s'.`);
 }

@@ -1,5 +1,7 @@
 /** The status, in Prometheus's text format. */
-import type { MicroBatchTimings } from '../../shared/views/activity.ts';
+
+import { STORES } from '../../shared/ports/ports.ts';
+import { PHASES, totalMs } from '../../shared/views/activity.ts';
 import type { Status } from '../status.ts';
 
 export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
@@ -7,11 +9,7 @@ export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 /** A sample without a value is left out: what is not known must not look like zero. */
 type Sample = readonly [value: number | null | undefined, labels?: Readonly<Record<string, string | number>>];
 
-const PHASES = ['read', 'plan', 'compute', 'write'] as const;
-const STORES = ['log', 'files', 'views'] as const;
-
 const seconds = (ms: number | null | undefined): number | null => (typeof ms === 'number' ? ms / 1000 : null);
-const totalMs = (timings: MicroBatchTimings): number => PHASES.reduce((sum, phase) => sum + timings[`${phase}Ms`], 0);
 
 export function renderMetrics(status: Status, liveClients: number): string {
   const { pipeline, nowMs, shards, generation, problems, microBatches } = status;

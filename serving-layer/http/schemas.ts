@@ -1,9 +1,11 @@
 /** The shapes of the answers. The compiler holds each to its type, and a test holds the real answers to them. */
+
 import { z } from 'zod';
 import type { Reject } from '../../shared/flow/rejects.ts';
 import type { Freshness } from '../query.ts';
 import type { Status } from '../status.ts';
-import type { Description, Served, Verdict } from './service.ts';
+import type { Verification } from '../verification.ts';
+import type { Description, Served } from './service.ts';
 import type { Accepted, KeyList } from './wire.ts';
 
 const text = z.string();
@@ -119,7 +121,7 @@ export const SCHEMAS = {
       }),
     ),
     skippedShards: array(number),
-  }) satisfies z.ZodType<Verdict>,
+  }) satisfies z.ZodType<Verification>,
   RecordList: array(z.union([object({ text }), object({ base64: text }), object({ value: z.unknown() })])),
   Sent: object({ accepted: number }),
   Ok: object({ ok: z.literal(true) }),

@@ -4,10 +4,11 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { LambentError, messageOf, quote } from '../../shared/errors/error.ts';
 import { type AccessOptions, accessRules } from './access.ts';
-import { failure, stopping } from './answers.ts';
+import { failure } from './answers.ts';
 import { createApi } from './api.ts';
 import { MAX_CONNECTIONS } from './limits.ts';
 import type { Service } from './service.ts';
+import { stopping } from './service.ts';
 
 /** How long a request may take to arrive, and how long a client may leave its answer unread. */
 const SLOW_CLIENT_MS = 120_000;

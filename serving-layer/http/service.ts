@@ -1,23 +1,11 @@
 /** What the HTTP API needs from the other layers, which `app/` wires, and the answers that it adds to theirs. */
+import { LambentError } from '../../shared/errors/error.ts';
 import type { StoreName } from '../../shared/ports/ports.ts';
 import type { ServingContext } from '../coverage.ts';
 import type { GenerationStatus } from '../status.ts';
+import type { Verification } from '../verification.ts';
 
 export type Operation = 'batch' | 'verify' | 'rollback';
-
-export interface Verdict {
-  readonly records: number;
-  readonly rows: number;
-  readonly differenceCount: number;
-  readonly differences: readonly {
-    readonly view: string;
-    readonly key: string;
-    readonly at: string | null;
-    readonly served?: unknown;
-    readonly recomputed?: unknown;
-  }[];
-  readonly skippedShards: readonly number[];
-}
 
 export type Served = Pick<GenerationStatus, 'id' | 'cut' | 'records' | 'rejects' | 'startedMs' | 'finishedMs'>;
 
@@ -25,7 +13,7 @@ export interface Operations {
   /** The one under way in this process, whoever asked for it. */
   running(): Operation | null;
   batch(): Promise<Served>;
-  verify(): Promise<Verdict>;
+  verify(): Promise<Verification>;
   rollback(): Promise<Served>;
 }
 
@@ -61,3 +49,5 @@ export interface Description {
   readonly running: Operation | null;
   readonly demo: { readonly speedLayer: SpeedState } | null;
 }
+
+export const stopping = (): LambentError => new LambentError('UNAVAILABLE', 'The server is stopping. Try again.');

@@ -50,3 +50,11 @@ export function quote(value: unknown): string {
   const text = typeof value === 'string' ? JSON.stringify(value.slice(0, 80)) : messageOf(value);
   return text.length > 60 ? `${text.slice(0, 59).toWellFormed()}…` : text;
 }
+
+/** Stored data that a later Lambent wrote. */
+export function newerFormat(what: string, found: number, known: number): LambentError {
+  return new LambentError(
+    'NEWER_FORMAT',
+    `${what} has format version ${found}, and this Lambent reads up to ${known}. Upgrade Lambent.`,
+  );
+}

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { LambentError } from '../errors/error.ts';
+import { LambentError, newerFormat } from '../errors/error.ts';
 import type { FileStore } from './file-store.ts';
 
 /** A kind of JSON file that Lambent stores. */
@@ -36,15 +36,13 @@ export async function readDocument<T>(files: FileStore, kind: DocumentKind, path
   return decodeDocument(kind, bytes, files.locate(path));
 }
 
-export function damaged(kind: DocumentKind, location: string, problem: string): LambentError {
-  return new LambentError('DAMAGED', `${location} ${problem}. ${kind.fix}`);
+/** Creates a file, and resolves to whether it is the caller's. A create that was repeated finds its own content there. */
+export async function createOwn(files: FileStore, path: string, content: Buffer): Promise<boolean> {
+  return (await files.create(path, content)) || (await files.read(path))?.equals(content) === true;
 }
 
-export function newerFormat(what: string, found: number, known: number): LambentError {
-  return new LambentError(
-    'NEWER_FORMAT',
-    `${what} has format version ${found}, and this Lambent reads up to ${known}. Upgrade Lambent.`,
-  );
+export function damaged(kind: DocumentKind, location: string, problem: string): LambentError {
+  return new LambentError('DAMAGED', `${location} ${problem}. ${kind.fix}`);
 }
 
 /** A number as part of a file name, such that names sort as the numbers do. */

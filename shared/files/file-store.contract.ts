@@ -9,12 +9,6 @@ export function noise(sizeBytes: number, seed = 0): Buffer {
   return createHash('shake128', { outputLength: sizeBytes }).update(String(seed)).digest();
 }
 
-export async function collect(pieces: AsyncIterable<Buffer>): Promise<Buffer> {
-  const all: Buffer[] = [];
-  for await (const piece of pieces) all.push(piece);
-  return Buffer.concat(all);
-}
-
 /** What every file store does. `open` gives a new, empty one, whose clock is the system's. */
 export function fileStoreContract(name: string, open: () => FileStore | Promise<FileStore>): void {
   describe(`${name} keeps the file store contract`, () => {
@@ -31,22 +25,19 @@ export function fileStoreContract(name: string, open: () => FileStore | Promise<
       expect(await files.read('a/b')).toBeNull();
       expect(await files.exists('a/b')).toBe(false);
       expect(await files.list('a')).toEqual([]);
-      await expect(collect(files.stream('a/b'))).rejects.toMatchObject({ code: 'NOT_FOUND' });
       await files.remove('a/b');
       expect(await files.list('')).toEqual([]);
     });
 
-    it('gives back the exact bytes, whole and in pieces', async () => {
+    it('gives back the exact bytes', async () => {
       const content = noise(300_000);
       expect(await files.create('a/b/C_1.x-y', content)).toBe(true);
       expect((await files.read('a/b/C_1.x-y'))?.equals(content)).toBe(true);
-      expect((await collect(files.stream('a/b/C_1.x-y'))).equals(content)).toBe(true);
     });
 
     it('keeps an empty file apart from a missing one', async () => {
       await files.create('empty', []);
       expect(await files.read('empty')).toEqual(Buffer.alloc(0));
-      expect(await collect(files.stream('empty'))).toEqual(Buffer.alloc(0));
       expect(await files.exists('empty')).toBe(true);
     });
 
@@ -65,7 +56,6 @@ export function fileStoreContract(name: string, open: () => FileStore | Promise<
       await files.create('file', content);
       content.fill(0);
       (await files.read('file'))?.fill(0);
-      for await (const piece of files.stream('file')) piece.fill(0);
       expect(await text('file')).toBe('first');
     });
 
@@ -138,7 +128,6 @@ export function fileStoreContract(name: string, open: () => FileStore | Promise<
       await files.create('folder/file', bytes('x'));
       expect(await files.exists('folder')).toBe(true);
       expect(await files.read('folder')).toBeNull();
-      await expect(collect(files.stream('folder'))).rejects.toMatchObject({ code: 'NOT_FOUND' });
       expect(await files.create('folder', bytes('y'))).toBe(false);
       expect(await names('folder')).toEqual(['file']);
     });
@@ -164,19 +153,12 @@ export function fileStoreContract(name: string, open: () => FileStore | Promise<
       expect(await text('a/d/e')).toBe('new');
     });
 
-    it('goes on working after a reader stops early', async () => {
-      await files.create('file', noise(600_000));
-      for await (const _ of files.stream('file')) break;
-      expect(await files.read('file')).toHaveLength(600_000);
-    });
-
     it('refuses a path that some back end would mangle', async () => {
       const paths = ['.', '..', 'a/../b', '/a', 'a/', 'a//b', 'a b', 'a:b', 'a+b', 'a%2F', 'a?b', 'a\\b', 'é', 'a\n'];
       const refusal = { code: 'BAD_INPUT' };
       for (const path of [...paths, '.snapshot', 'n'.repeat(256), '']) {
         await expect(files.create(path, bytes('x'))).rejects.toMatchObject(refusal);
         await expect(files.read(path)).rejects.toMatchObject(refusal);
-        await expect(collect(files.stream(path))).rejects.toMatchObject(refusal);
         await expect(files.exists(path)).rejects.toMatchObject(refusal);
         await expect(files.remove(path)).rejects.toMatchObject(refusal);
         if (path !== '') await expect(files.list(path)).rejects.toMatchObject(refusal);

@@ -23,8 +23,6 @@ export interface FileStore {
   create(path: string, content: Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<boolean>;
   /** The whole file, or null when there is none. */
   read(path: string): Promise<Buffer | null>;
-  /** The file in pieces. Fails with `NOT_FOUND` when there is none. */
-  stream(path: string): AsyncIterable<Buffer>;
   exists(path: string): Promise<boolean>;
   /** A folder's direct children, ordered by name. A missing folder is empty. */
   list(folder: string): Promise<FileEntry[]>;

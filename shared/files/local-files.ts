@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { link, mkdir, open, readdir, readFile, rm, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { isLambentError, LambentError, messageOf } from '../errors/error.ts';
+import { hasCode, isDiskFull, isUnwritable } from '../errors/system.ts';
 import { type Content, piecesOf } from './content.ts';
 import { type FileEntry, type FileStore, TEMPORARY_FOLDER } from './file-store.ts';
-import { byName, folderParts, noSuchFile, parentIsFile, pathParts, removedWhileWriting } from './paths.ts';
+import { byName, folderParts, parentIsFile, pathParts, removedWhileWriting } from './paths.ts';
 
-const PIECE_BYTES = 256 * 1024;
 const STATS_AT_ONCE = 64;
 /** The errors that say there is no file at a path. */
 const ABSENT = ['ENOENT', 'ENOTDIR', 'EISDIR'];
@@ -36,24 +36,6 @@ export function localFiles(root: string): FileStore {
     async read(path: string): Promise<Buffer | null> {
       const file = pathOf(path);
       return ifPresent(file, readFile(file));
-    },
-    async *stream(path: string): AsyncIterable<Buffer> {
-      const file = pathOf(path);
-      const handle = await ifPresent(file, open(file));
-      if (!handle) throw noSuchFile(file);
-      try {
-        const stats = await onDisk(file, handle.stat());
-        if (stats.isDirectory()) throw noSuchFile(file);
-        for (let at = 0; at < stats.size; ) {
-          const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, stats.size - at));
-          const { bytesRead } = await onDisk(file, handle.read(piece, 0, piece.length, at));
-          if (bytesRead === 0) throw new LambentError('DAMAGED', `${file} was cut short while it was being read.`);
-          at += bytesRead;
-          yield piece.subarray(0, bytesRead);
-        }
-      } finally {
-        await handle.close();
-      }
     },
     async exists(path: string): Promise<boolean> {
       const file = pathOf(path);
@@ -103,14 +85,14 @@ async function writeDurably(file: string, content: Content, target: string): Pro
 
 async function publish(temporary: string, target: string, top: string): Promise<boolean> {
   await mkdir(dirname(target), { recursive: true }).catch((error: unknown) => {
-    throw hasCode(error, ['EEXIST', 'ENOTDIR']) ? parentIsFile(target) : error;
+    throw hasCode(error, 'EEXIST', 'ENOTDIR') ? parentIsFile(target) : error;
   });
   let won = true;
   try {
     await link(temporary, target);
   } catch (error) {
-    if (hasCode(error, ['ENOENT'])) throw removedWhileWriting(target);
-    if (!hasCode(error, ['EEXIST'])) throw error;
+    if (hasCode(error, 'ENOENT')) throw removedWhileWriting(target);
+    if (!hasCode(error, 'EEXIST')) throw error;
     won = false;
   }
   // A loser syncs too, and both sync up to the root: whoever made an entry may have died before syncing it.
@@ -133,18 +115,14 @@ async function syncFolder(folder: string): Promise<void> {
     await handle.sync();
   } catch (error) {
     // Some network and virtual machine mounts do not offer it.
-    if (!hasCode(error, ['EINVAL', 'ENOTSUP'])) throw error;
+    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
   } finally {
     await handle.close();
   }
 }
 
-function hasCode(error: unknown, codes: readonly string[]): boolean {
-  return codes.includes((error as NodeJS.ErrnoException).code ?? '');
-}
-
 function ifPresent<T>(location: string, call: Promise<T>): Promise<T | null> {
-  const orNull = call.catch((error: unknown) => (hasCode(error, ABSENT) ? null : Promise.reject(error)));
+  const orNull = call.catch((error: unknown) => (hasCode(error, ...ABSENT) ? null : Promise.reject(error)));
   return onDisk(location, orNull);
 }
 
@@ -153,11 +131,11 @@ async function onDisk<T>(location: string, call: Promise<T>): Promise<T> {
     return await call;
   } catch (cause) {
     if (isLambentError(cause)) throw cause;
-    if (hasCode(cause, ['ENOSPC', 'EDQUOT', 'EFBIG'])) {
+    if (isDiskFull(cause)) {
       throw new LambentError('DISK_FULL', `No space to write ${location}. Free some, then run again.`, { cause });
     }
     const problem = `Cannot use ${location} (${messageOf(cause)}).`;
-    if (hasCode(cause, ['EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EEXIST', 'ENOTSUP', 'ENAMETOOLONG'])) {
+    if (isUnwritable(cause)) {
       const fix = 'Name a writable directory on a file system with hard links.';
       throw new LambentError('BAD_SETTING', `--data-dir: ${problem} ${fix}`, { cause });
     }

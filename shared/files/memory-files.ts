@@ -1,10 +1,7 @@
 import type { Clock } from '../time/clock.ts';
 import { type Content, piecesOf } from './content.ts';
 import { type FileEntry, type FileStore, TEMPORARY_FOLDER } from './file-store.ts';
-import { byName, folderParts, noSuchFile, parentIsFile, pathParts, removedWhileWriting } from './paths.ts';
-
-/** A prime, so that a stream's pieces line up with nothing, as those from a socket do not. */
-const PIECE_BYTES = 16_381;
+import { byName, folderParts, parentIsFile, pathParts, removedWhileWriting } from './paths.ts';
 
 interface Folder {
   readonly children: Map<string, Folder | StoredFile>;
@@ -85,11 +82,6 @@ export function memoryFiles(clock: Clock): FileStore {
     async read(path: string): Promise<Buffer | null> {
       const bytes = findBytes(path);
       return bytes ? Buffer.from(bytes) : null;
-    },
-    async *stream(path: string): AsyncIterable<Buffer> {
-      const bytes = findBytes(path);
-      if (!bytes) throw noSuchFile(locate(path));
-      for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield Buffer.from(bytes.subarray(at, at + PIECE_BYTES));
     },
     async exists(path: string): Promise<boolean> {
       return find(pathParts(path)) !== undefined;

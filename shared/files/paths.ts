@@ -30,10 +30,6 @@ export function byName(a: FileEntry, b: FileEntry): number {
   return a.name < b.name ? -1 : a.name > b.name ? 1 : 0;
 }
 
-export function noSuchFile(location: string): LambentError {
-  return new LambentError('NOT_FOUND', `There is no file ${location}.`);
-}
-
 export function parentIsFile(location: string): LambentError {
   return new LambentError('BAD_INPUT', `Cannot create ${location}: a file stands where one of its folders should be.`);
 }

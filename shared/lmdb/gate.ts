@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
-import { constants } from 'node:os';
 import { type Key, openAsClass, type RootDatabase, type RootDatabaseOptions } from 'lmdb';
+import { hasCode } from '../errors/system.ts';
 import { systemClock } from '../time/clock.ts';
 
 const OPEN_ATTEMPTS = 30;
@@ -50,7 +50,7 @@ async function despiteDeadMutexes<T>(open: () => T): Promise<T> {
     try {
       return open();
     } catch (error) {
-      if ((error as { code?: unknown }).code !== constants.errno.EINVAL || attempt === OPEN_ATTEMPTS) throw error;
+      if (!hasCode(error, 'EINVAL') || attempt === OPEN_ATTEMPTS) throw error;
       await systemClock.sleep(randomInt(10 * attempt));
     }
   }

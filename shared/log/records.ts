@@ -74,3 +74,13 @@ export function payloadBytes({ count, keys, values }: Records): number {
   for (let i = 0; i < count; i++) size += Math.max(keys.lengths[i]!, 0) + Math.max(values.lengths[i]!, 0);
   return size;
 }
+
+/** The bytes from the first item's start to the last one's end, without a copy. */
+export function spanOf({ bytes, starts, lengths }: ByteColumn): Buffer {
+  return bytes.subarray(starts[0] ?? 0, (starts.at(-1) ?? 0) + Math.max(lengths.at(-1) ?? 0, 0));
+}
+
+/** Unlike a typed array, a `DataView` works at any alignment and on any byte order. */
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}

@@ -1,5 +1,6 @@
 import { badPipeline, callerPlace } from '../errors/place.ts';
-import { type Duration, durationMs, formatDuration } from '../time/duration.ts';
+import { durationMs } from '../time/check-duration.ts';
+import { type Duration, formatDuration } from '../time/duration.ts';
 import {
   type BatchNode,
   defaultStateName,

@@ -2,10 +2,11 @@
  * A pipeline as plain nodes. The stream classes build it with types; the engine reads it with the types erased.
  * A node points at its inputs, so a graph is known from its ends.
  */
+
 import type { Aggregator } from '../aggregators/aggregator.ts';
 import type { Format } from './format.ts';
 import type { BatchHandler, BatchInfo } from './handler.ts';
-import type { Table } from './table.ts';
+import type { AnyTable } from './table.ts';
 import type { Windowing } from './windows.ts';
 
 type Fn<Out = unknown> = (value: unknown) => Out;
@@ -18,8 +19,6 @@ export interface SourceNode {
   readonly format: Format<unknown, unknown>;
   /** Without it, a record's event time is its timestamp in the log. */
   readonly eventTime: Fn | undefined;
-  /** The field that `eventTime` reads, when it was given by name. */
-  readonly eventTimeField: string | undefined;
   /** An existing topic. Without it, Lambent owns the topic. */
   readonly topic: string | undefined;
   readonly partitions: number;
@@ -60,7 +59,7 @@ export type RecordNode =
   | {
       readonly kind: 'lookup';
       readonly inputs: readonly [RecordNode];
-      readonly table: Table<unknown, unknown>;
+      readonly table: AnyTable;
       readonly fn: (value: unknown, table: unknown) => unknown;
     };
 

@@ -1,5 +1,5 @@
 import type { BatchHandler, Ledger } from './handler.ts';
-import { checkName, checkTopic } from './names.ts';
+import { checkName, checkTopicOption } from './names.ts';
 
 /**
  * Skips a micro-batch that the ledger says `handler` has finished.
@@ -32,7 +32,7 @@ export function idempotent<T>(handler: BatchHandler<T>, ledger?: Ledger): BatchH
  */
 export function publishTo<T>(name: string, { topic }: { readonly topic?: string } = {}): BatchHandler<T> {
   checkName(name, 'a topic');
-  checkTopic(topic);
+  checkTopicOption(topic);
   return (records, { scope, batchId, publish }) =>
     publish(
       { name, topic },

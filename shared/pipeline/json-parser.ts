@@ -1,7 +1,7 @@
 /**
  * `JSON.parse` is the largest cost of a record. But one producer's records nearly always are flat objects with the same
- * fields, of the same kinds, in the same order, and a regular expression for that one shape reads them in half the time. Whatever does not
- * match it goes to `JSON.parse`, so the result is always the same.
+ * fields, of the same kinds, in the same order, and a regular expression for that one shape reads them in half the
+ * time. Whatever does not match it goes to `JSON.parse`, so the result is always the same.
  */
 import { messageOf } from '../errors/error.ts';
 import { recordMaker } from './record-maker.ts';

@@ -1,5 +1,6 @@
 import { LambentError, quote } from '../errors/error.ts';
 import { badPipeline } from '../errors/place.ts';
+import { isTopicName } from '../log/log-rules.ts';
 
 /** Names become parts of topics, paths and URLs, so they keep to what all of those allow. */
 export function checkName(name: string, what: string): void {
@@ -10,8 +11,8 @@ export function checkName(name: string, what: string): void {
   }
 }
 
-export function checkTopic(topic: string | undefined): void {
-  if (topic !== undefined && (!/^[A-Za-z0-9._-]{1,249}$/.test(topic) || /^\.\.?$/.test(topic))) {
+export function checkTopicOption(topic: string | undefined): void {
+  if (topic !== undefined && !isTopicName(topic)) {
     throw badPipeline(`${quote(topic)} cannot name a topic. Use up to 249 letters, digits, dots, - and _.`);
   }
 }

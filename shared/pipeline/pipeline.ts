@@ -1,9 +1,10 @@
 import { badPipeline } from '../errors/place.ts';
-import { type Duration, durationMs, formatDuration } from '../time/duration.ts';
+import { durationMs } from '../time/check-duration.ts';
+import { type Duration, formatDuration } from '../time/duration.ts';
 import type { Format } from './format.ts';
 import { type Handler, type Node, type SourceNode, slideOf, upstreamOf } from './graph.ts';
 import { checkName } from './names.ts';
-import type { Table } from './table.ts';
+import type { AnyTable } from './table.ts';
 import type { View } from './view.ts';
 
 export const MIN_TRIGGER_MS = 10;
@@ -33,7 +34,7 @@ export interface Pipeline<Sources extends AnySource = AnySource, Views extends V
   readonly sources: readonly Sources[];
   readonly views: readonly Views[];
   readonly handlers: readonly Handler[];
-  readonly tables: readonly Table<unknown, unknown>[];
+  readonly tables: readonly AnyTable[];
   /** Every node that a view or a handler depends on, each after its inputs. */
   readonly nodes: readonly Node[];
   readonly triggerMs: number;
@@ -115,4 +116,15 @@ export function checkWindows(nodes: readonly Node[], triggerMs: number): void {
       );
     }
   }
+}
+
+export function shardsOf({ shards }: Pipeline): number[] {
+  return Array.from({ length: shards }, (_, shard) => shard);
+}
+
+/** The pipeline that is a module's default export, if it is one. */
+export function pipelineIn(module: { readonly default?: unknown }): Pipeline | undefined {
+  // Outside an ES module package, a compiled default export is wrapped once more.
+  const exported = Object(module.default).default ?? module.default;
+  return Array.isArray(exported?.nodes) ? exported : undefined;
 }

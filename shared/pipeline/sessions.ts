@@ -1,5 +1,6 @@
 import type { Aggregator } from '../aggregators/aggregator.ts';
-import { type Duration, durationMs, floorTo } from '../time/duration.ts';
+import { durationMs } from '../time/check-duration.ts';
+import { type Duration, floorTo } from '../time/duration.ts';
 import type { Assembler, EmitWindow, Pane, Windowing } from './windows.ts';
 
 /** An accumulator with the times of its earliest and latest record. */

@@ -3,7 +3,7 @@ import type { TimeInput } from '../time/instant.ts';
 import type { Format } from './format.ts';
 import type { SourceNode } from './graph.ts';
 import type { Key } from './keys.ts';
-import { checkName, checkTopic } from './names.ts';
+import { checkName, checkTopicOption } from './names.ts';
 import { Stream } from './stream.ts';
 
 type TimeField<T> = { [Field in keyof T & string]: T[Field] extends TimeInput ? Field : never }[keyof T & string];
@@ -30,7 +30,7 @@ export class Source<Name extends string = string, In = unknown, T = unknown> ext
 
   constructor(name: Name, format: Format<In, T>, { eventTime, topic, partitions, partitionBy }: SourceOptions<T>) {
     checkName(name, 'a source');
-    checkTopic(topic);
+    checkTopicOption(topic);
     if (typeof format?.decode !== 'function') throw badPipeline(`Source "${name}" needs json(…), csv(…) or text().`);
     if (partitions !== undefined && !(Number.isInteger(partitions) && partitions >= 1 && partitions <= 4096)) {
       throw badPipeline(`Source "${name}" must have from 1 to 4096 partitions.`);
@@ -45,7 +45,6 @@ export class Source<Name extends string = string, In = unknown, T = unknown> ext
       eventTime: field
         ? (record) => (record as Record<string, unknown>)[field]
         : (eventTime as SourceNode['eventTime']),
-      eventTimeField: field,
       topic,
       partitions: partitions ?? 1,
       partitionBy: partitionBy as SourceNode['partitionBy'],

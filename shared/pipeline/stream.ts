@@ -1,6 +1,7 @@
 import type { Aggregator } from '../aggregators/aggregator.ts';
 import { badPipeline, callerPlace } from '../errors/place.ts';
-import { type Duration, durationMs } from '../time/duration.ts';
+import { durationMs } from '../time/check-duration.ts';
+import type { Duration } from '../time/duration.ts';
 import { BatchStream, type StateOptions } from './batch-stream.ts';
 import { defaultStateName, type RecordNode } from './graph.ts';
 import type { Key } from './keys.ts';

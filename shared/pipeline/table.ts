@@ -12,6 +12,8 @@ export interface Table<In, Index> {
   index(rows: unknown[]): Index;
 }
 
+export type AnyTable = Table<unknown, unknown>;
+
 export interface TableOptions<In, Row, Index> {
   /** Turns the rows into what `lookup` gets. It runs once per version of the table. */
   readonly index: (rows: Row[]) => Index;
@@ -39,6 +41,6 @@ export function table<In, Row, Index>(
 }
 
 /** A string is taken as an already encoded row. */
-export function encodeRows({ format }: Table<unknown, unknown>, rows: readonly unknown[]): string[] {
+export function encodeRows({ format }: AnyTable, rows: readonly unknown[]): string[] {
   return rows.map((row) => (typeof row === 'string' ? row : format.encode(row)));
 }

@@ -3,10 +3,12 @@
  * touches, and a query puts windows together from panes. So a record updates one row however many windows hold it, and
  * sessions merge across epochs and layers without any row being rewritten.
  */
+
 import type { Aggregator } from '../aggregators/aggregator.ts';
 import { badPipeline } from '../errors/place.ts';
 import { calendarPeriods } from '../time/calendar.ts';
-import { type Duration, durationMs, floorTo, formatDuration } from '../time/duration.ts';
+import { durationMs } from '../time/check-duration.ts';
+import { type Duration, floorTo, formatDuration } from '../time/duration.ts';
 
 /** A pane that holds records, with the accumulators that the layers have for it. */
 export interface Pane {

@@ -1,4 +1,4 @@
-import { LambentError, quote } from '../errors/error.ts';
+import { LambentError, newerFormat, quote } from '../errors/error.ts';
 import { fromTagged, MAX_DEPTH, toTagged } from './tagged.ts';
 
 /** No JSON text starts with a tilde. The number is the version of the format; bare JSON belongs to version 1. */
@@ -37,7 +37,7 @@ export function decodePlain(text: string): unknown {
     throw new LambentError('DAMAGED', `A stored value is damaged: ${quote(text)}.`, { cause });
   }
   const version = Number(/^~(\d+):/.exec(text)?.[1]);
-  if (version > 1) throw new LambentError('NEWER_FORMAT', `A stored value has format ${version}. Upgrade Lambent.`);
+  if (version > 1) throw newerFormat('A stored value', version, 1);
   throw new LambentError('DAMAGED', `A stored value is damaged: ${quote(text)}.`);
 }
 

@@ -25,8 +25,8 @@ export async function mapConcurrently<T, U>(
   return results;
 }
 
-/** Like `Promise.all`, but it waits for both before it throws, and throws the first one's error if both fail. */
-export async function together<A, B>(first: A, second: B): Promise<[Awaited<A>, Awaited<B>]> {
-  await Promise.allSettled([first, second]);
-  return [await first, await second];
+/** Like `Promise.all`, but it waits for all before it throws, and of several errors it throws the first in the list. */
+export async function together(tasks: readonly (Promise<unknown> | undefined)[]): Promise<void> {
+  await Promise.allSettled(tasks);
+  for (const task of tasks) await task;
 }

@@ -8,9 +8,6 @@ export interface PortCall {
   run(args?: readonly unknown[]): Promise<unknown>;
 }
 
-/** The methods that do not return a promise, and so cannot be wrapped. */
-const DIRECT = new Set(['locate', 'stream']);
-
 /** The same ports, with every store call passing through `around`. Retries and injected faults are built on it. */
 export function intercept(ports: Ports, around: (call: PortCall) => Promise<unknown>): Ports {
   const wrap = <Store extends StoreName>(store: Store): Ports[Store] =>
@@ -18,7 +15,8 @@ export function intercept(ports: Ports, around: (call: PortCall) => Promise<unkn
       get(_, method: string): unknown {
         const target = Reflect.get(ports[store], method);
         if (typeof target !== 'function') return target;
-        if (DIRECT.has(method)) return target.bind(ports[store]);
+        // The one method that returns no promise.
+        if (method === 'locate') return target.bind(ports[store]);
         return (...args: unknown[]) =>
           around({ store, method, args, run: async (given = args) => Reflect.apply(target, ports[store], given) });
       },

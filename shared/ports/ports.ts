@@ -19,7 +19,8 @@ export interface Ports {
   newId(): string;
 }
 
-export type StoreName = 'log' | 'files' | 'views';
+export const STORES = ['log', 'files', 'views'] as const;
+export type StoreName = (typeof STORES)[number];
 
 /** The topic of a source or an output: the existing one that it names, or else the pipeline's own. */
 export function topicOf(ports: Ports, name: string, existing: string | undefined): string {

@@ -18,7 +18,7 @@ export function listSetting(settings: Settings, name: string): string[] {
   return items.map((item) => item.trim()).filter((item) => item !== '');
 }
 
-function flagSetting(settings: Settings, name: string): boolean {
+export function flagSetting(settings: Settings, name: string): boolean {
   const text = textSetting(settings, name)?.trim().toLowerCase() ?? 'false';
   if (['true', '1', 'yes'].includes(text)) return true;
   if (['false', '0', 'no'].includes(text)) return false;
@@ -40,19 +40,4 @@ export function fileSetting(settings: Settings, name: string): Buffer | undefine
   } catch (error) {
     throw badSetting(name, `cannot read the file (${messageOf(error)}).`, error);
   }
-}
-
-export interface TlsSettings {
-  readonly ca?: Buffer | undefined;
-  readonly cert?: Buffer | undefined;
-  readonly key?: Buffer | undefined;
-}
-
-/** Reads `PREFIX_TLS`, `_CA_FILE`, `_CERT_FILE` and `_KEY_FILE`. Naming any file turns TLS on. */
-export function tlsSettings(settings: Settings, prefix: string): TlsSettings | undefined {
-  const [ca, cert, key] = ['CA', 'CERT', 'KEY'].map((part) => fileSetting(settings, `${prefix}_${part}_FILE`));
-  if (Boolean(cert) !== Boolean(key)) {
-    throw badSetting(`${prefix}_${cert ? 'KEY' : 'CERT'}_FILE`, 'a client certificate and its key go together.');
-  }
-  return flagSetting(settings, `${prefix}_TLS`) || ca || cert ? { ca, cert, key } : undefined;
 }

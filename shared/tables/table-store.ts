@@ -2,9 +2,7 @@ import { createHash } from 'node:crypto';
 import { LambentError, messageOf } from '../errors/error.ts';
 import { type DocumentKind, encodeDocument, padded, readDocument } from '../files/document.ts';
 import type { FileStore } from '../files/file-store.ts';
-import type { Table } from '../pipeline/table.ts';
-
-type AnyTable = Table<unknown, unknown>;
+import type { AnyTable } from '../pipeline/table.ts';
 
 /** `[name, version]` for each table that has been loaded. The others have their default rows. */
 export type TableVersions = readonly (readonly [string, string])[];

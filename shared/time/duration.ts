@@ -1,5 +1,4 @@
-import { quote } from '../errors/error.ts';
-import { badPipeline } from '../errors/place.ts';
+import { LambentError, quote } from '../errors/error.ts';
 
 /** Milliseconds, or a number with a unit: `'250ms'`, `'3s'`, `'10m'`, `'2h'`, `'7d'`. A day is 24 hours. */
 export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
@@ -15,13 +14,11 @@ export function parseDuration(input: unknown): number | undefined {
   return typeof ms === 'number' && Number.isInteger(ms) && Math.abs(ms) <= MAX_MS ? ms : undefined;
 }
 
-/** A duration in a pipeline's definition. `what` names it in the error. */
-export function durationMs(duration: Duration, what: string, leastMs = 1): number {
-  const ms = parseDuration(duration);
-  if (ms === undefined) throw badPipeline(`${what} is ${quote(duration)}. Write a duration such as '30s' or '2h'.`);
-  if (ms < leastMs)
-    throw badPipeline(`${what} is ${formatDuration(ms)}, but must be at least ${formatDuration(leastMs)}.`);
-  return ms;
+/** How long a caller is willing to wait. */
+export function timeoutMsOf(timeout: Duration): number {
+  const ms = parseDuration(timeout);
+  if (ms !== undefined && ms >= 0) return ms;
+  throw new LambentError('BAD_INPUT', `The timeout is ${quote(timeout)}. Write a duration such as '30s'.`);
 }
 
 /** In the largest unit that divides it. */

@@ -1,5 +1,6 @@
+import { durationMs } from './check-duration.ts';
 import type { Clock } from './clock.ts';
-import { type Duration, durationMs } from './duration.ts';
+import type { Duration } from './duration.ts';
 import { parseTime, type TimeInput } from './instant.ts';
 
 /** A clock that moves only when it is told to. */

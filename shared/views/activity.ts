@@ -16,6 +16,15 @@ export interface MicroBatchTimings {
   readonly writeMs: number;
 }
 
+/** In the order in which they end. */
+export const PHASES = ['read', 'compute', 'plan', 'write'] as const;
+export type Phase = (typeof PHASES)[number];
+export const MICRO_BATCHES_KEPT = 120;
+
+export function totalMs(timings: MicroBatchTimings): number {
+  return PHASES.reduce((sum, phase) => sum + timings[`${phase}Ms`], 0);
+}
+
 export interface Activity {
   /** The latest, oldest first. */
   readonly microBatches: readonly MicroBatchTimings[];

@@ -1,6 +1,7 @@
 /** The two small records in the view store that say which segments make up each view. */
+
 import type { Position, Totals } from '../epochs/master.ts';
-import { newerFormat } from '../files/document.ts';
+import { newerFormat } from '../errors/error.ts';
 import type { Ports } from '../ports/ports.ts';
 import type { TableVersions } from '../tables/table-store.ts';
 import type { ViewStore } from './view-store.ts';

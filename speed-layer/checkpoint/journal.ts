@@ -1,6 +1,13 @@
 import type { Master } from '../../shared/epochs/master.ts';
 import { LambentError } from '../../shared/errors/error.ts';
-import { type DocumentKind, encodeDocument, listNumbered, padded, readDocument } from '../../shared/files/document.ts';
+import {
+  createOwn,
+  type DocumentKind,
+  encodeDocument,
+  listNumbered,
+  padded,
+  readDocument,
+} from '../../shared/files/document.ts';
 import type { FileStore } from '../../shared/files/file-store.ts';
 import type { Entry } from './entries.ts';
 
@@ -59,9 +66,9 @@ export class Journal {
   async tryWrite(epoch: number, index: number, entry: Entry): Promise<boolean> {
     const path = this.#path(epoch, index);
     const content = encodeDocument(JOURNAL_ENTRY, { ...entry, writer: this.#writer });
-    const created = (await this.#files.create(path, content)) || (await this.#files.read(path))?.equals(content);
+    const created = await createOwn(this.#files, path, content);
     // Pruning frees the names of old epochs, so a writer that stalled for long can create one. Manifests stay.
-    return created === true && !(await this.#master.isSealed(this.shard, epoch));
+    return created && !(await this.#master.isSealed(this.shard, epoch));
   }
 
   async write(epoch: number, index: number, entry: Entry): Promise<void> {

@@ -1,4 +1,4 @@
-import { tlsSettings } from '../../shared/settings/settings.ts';
+import { tlsSettings } from '../../shared/settings/tls.ts';
 import type { ContainerPlan, JvmPlan, Recipe } from './recipe.ts';
 import type { Credentials, Placement } from './server.ts';
 

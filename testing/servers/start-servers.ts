@@ -1,4 +1,5 @@
 import { LambentError, quote } from '../../shared/errors/error.ts';
+import { together } from '../../shared/ports/concurrently.ts';
 import { badSetting, textSetting } from '../../shared/settings/settings.ts';
 import { cassandra } from './cassandra.ts';
 import { chooseKind, type ServersKind } from './choose-kind.ts';
@@ -77,8 +78,8 @@ async function startOwn(
   const cleanUps: (() => Promise<void>)[] = [];
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> => {
-    stopping ??= settle([...members.values()].map((member) => member.remove())).finally(() =>
-      settle(cleanUps.map((cleanUp) => cleanUp())),
+    stopping ??= together([...members.values()].map((member) => member.remove())).finally(() =>
+      together(cleanUps.map((cleanUp) => cleanUp())),
     );
     return stopping;
   };
@@ -90,7 +91,7 @@ async function startOwn(
       cleanUps.push(folder.remove);
       credentials = await makeCredentials(folder.path);
     }
-    await settle(
+    await together(
       names.map(async (name) => {
         const { first: port, release } = await reservePorts();
         cleanUps.push(release);
@@ -145,12 +146,6 @@ function supervise(name: ServerName, server: Server, port: number, onProgress: P
       onProgress(`${name} is ready after ${((performance.now() - startMs) / 1000).toFixed(1)} s`);
     }),
   };
-}
-
-/** Like `Promise.all`, but a failure waits for the others, so that clean-up sees all that they made. */
-async function settle(tasks: Promise<void>[]): Promise<void> {
-  await Promise.allSettled(tasks);
-  await Promise.all(tasks);
 }
 
 function requireOneOf(names: readonly ServerName[], name: ServerName): void {

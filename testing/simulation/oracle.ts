@@ -3,6 +3,7 @@ import { soleTask } from '../../batch-layer/runners/inline-runner.ts';
 import { presentValues } from '../../shared/flow/partials.ts';
 import { type Records, sliceRecords } from '../../shared/log/records.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { shardsOf } from '../../shared/pipeline/pipeline.ts';
 import type { TableRows } from '../../shared/tables/table-store.ts';
 import type { Plan } from '../../speed-layer/checkpoint/entries.ts';
 import { show } from '../compare.ts';
@@ -34,7 +35,7 @@ export class Oracle {
   constructor(pipeline: Pipeline, tables: TableRows) {
     this.#pipeline = pipeline;
     this.#tables = tables;
-    this.plans = Array.from({ length: pipeline.shards }, () => []);
+    this.plans = shardsOf(pipeline).map(() => []);
   }
 
   add(source: string, partition: number, records: Records): void {

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { planJob } from '../../batch-layer/batch-run.ts';
-import { masterDataset } from '../../batch-layer/master-dataset.ts';
-import { readMasterFile } from '../../batch-layer/runners/read-master-file.ts';
+import { masterDataset, readMasterFile } from '../../batch-layer/master-dataset.ts';
 import { shufflesOf } from '../../batch-layer/stages.ts';
 import { scanView } from '../../serving-layer/scan.ts';
 import { decodeDocument } from '../../shared/files/document.ts';

@@ -1,6 +1,6 @@
-import { masterDataset } from '../../../batch-layer/master-dataset.ts';
+import { masterDataset, readMasterFile } from '../../../batch-layer/master-dataset.ts';
 import type { Manifest } from '../../../shared/epochs/master.ts';
-import { isLambentError, LambentError } from '../../../shared/errors/error.ts';
+import { isLambentError } from '../../../shared/errors/error.ts';
 import { readParquet } from '../../../shared/files/parquet/reader.ts';
 import { recordsBetween } from '../../../shared/log/log-rules.ts';
 import { type ByteColumn, bytesAt, type Records, sliceColumn } from '../../../shared/log/records.ts';
@@ -128,11 +128,7 @@ async function* archivedSince(
     }
   }
   for (const { path } of manifests.flatMap(({ files }) => files.filter((file) => file.source === source.name))) {
-    const location = ports.files.locate(path);
-    const file = await ports.files.read(path);
-    if (!file)
-      throw new LambentError('DAMAGED', `${location} is missing from the master dataset. Restore it from a backup.`);
-    for await (const group of readParquet(file, location)) {
+    for await (const group of readParquet(await readMasterFile(ports.files, { path }), ports.files.locate(path))) {
       if (group.partition === partition) yield recordsBetween(group.records, from, Number.POSITIVE_INFINITY);
     }
   }

@@ -1,5 +1,6 @@
 import { LambentError } from '../../../shared/errors/error.ts';
 import {
+  createOwn,
   type DocumentKind,
   decodeDocument,
   encodeDocument,
@@ -56,8 +57,7 @@ export async function openLedger(files: FileStore, source: string, id: string, n
     async write(note: Note): Promise<void> {
       const path = pathOf(++number);
       const content = encodeDocument(NOTE, note);
-      // A create that was repeated after a lost reply finds its own file.
-      const isOwn = (await files.create(path, content)) || (await files.read(path))?.equals(content);
+      const isOwn = await createOwn(files, path, content);
       const numbers = await listNumbered(files, folder);
       if (!isOwn || numbers.at(-1) !== number) throw overtaken();
       for (const old of numbers.slice(0, -1)) await files.remove(pathOf(old));

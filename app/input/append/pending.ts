@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { type ByteColumn, sliceColumn } from '../../../shared/log/records.ts';
+import { type ByteColumn, sliceColumn, spanOf } from '../../../shared/log/records.ts';
 
 const STRIDE = 16;
 
@@ -49,8 +49,4 @@ function join(columns: readonly ByteColumn[], count: number): ByteColumn {
     sizeBytes += spanOf(column).length;
   }
   return { bytes: Buffer.concat(columns.map(spanOf)), starts, lengths };
-}
-
-function spanOf({ bytes, starts, lengths }: ByteColumn): Buffer {
-  return bytes.subarray(starts[0], starts.at(-1)! + lengths.at(-1)!);
 }

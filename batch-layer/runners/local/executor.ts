@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Pipeline } from '../../../shared/pipeline/pipeline.ts';
 import type { TableRows } from '../../../shared/tables/table-store.ts';
-import { Task } from '../../stages.ts';
+import { KEYS_BETWEEN_SPILLS, Task } from '../../stages.ts';
 import { DiskShuffle, type ShuffleLayout } from './disk-shuffle.ts';
 import { appendScratch, encodePage } from './scratch.ts';
 
@@ -59,7 +59,7 @@ export function directExecutor(
       let keys = 0;
       await shuffle.take(stage, bucket, (items) => {
         task.reduce(stage, items);
-        if (++keys % 8192 === 0) spill(maxPartialsBytes);
+        if (++keys % KEYS_BETWEEN_SPILLS === 0) spill(maxPartialsBytes);
       });
       spill(maxPartialsBytes);
     },

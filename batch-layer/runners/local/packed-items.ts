@@ -2,7 +2,9 @@
  * Items as bytes. A shuffle holds millions for a moment each, and as objects or strings they would keep the garbage
  * collector busier than the pipeline. So they are packed as they come, and unpacked one key at a time.
  */
+
 import type { Item } from '../../../shared/flow/item.ts';
+import { viewOf } from '../../../shared/log/records.ts';
 import { groupPairs } from '../../../shared/pipeline/batch-stream.ts';
 
 /** Where each field of an item starts. Its key and value follow, as one UTF-8 text. */
@@ -44,7 +46,7 @@ export class PackedItems {
   constructor(sources: readonly string[], bytes: Buffer, length: number) {
     this.bytes = bytes;
     this.length = length;
-    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#view = viewOf(bytes);
     this.#sources = sources;
   }
 

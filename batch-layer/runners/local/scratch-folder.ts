@@ -3,6 +3,7 @@ import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../../../shared/errors/error.ts';
+import { hasCode } from '../../../shared/errors/system.ts';
 import { badSetting } from '../../../shared/settings/settings.ts';
 
 /** Containers can share a disk without seeing each other's processes, so a folder names its host too. */
@@ -35,6 +36,6 @@ function isRunning(pid: number): boolean {
     // Signal 0 only asks.
     return process.kill(pid, 0);
   } catch (error) {
-    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+    return !hasCode(error, 'ESRCH');
   }
 }

@@ -2,6 +2,7 @@
 
 import { appendFileSync, createReadStream } from 'node:fs';
 import { LambentError, messageOf } from '../../../shared/errors/error.ts';
+import { isDiskFull } from '../../../shared/errors/system.ts';
 import type { Row } from '../../../shared/views/view-store.ts';
 import { linesOf } from '../lines-of.ts';
 
@@ -9,7 +10,7 @@ export function appendScratch(path: string, content: string | Uint8Array): void 
   try {
     appendFileSync(path, content);
   } catch (cause) {
-    if (!['ENOSPC', 'EDQUOT', 'EFBIG'].includes((cause as NodeJS.ErrnoException).code ?? '')) throw cause;
+    if (!isDiskFull(cause)) throw cause;
     const fix = 'Free some space, or set LAMBENT_SCRATCH_DIR to a larger disk. The served views are unchanged.';
     throw new LambentError('DISK_FULL', `The batch run cannot write ${path} (${messageOf(cause)}). ${fix}`, { cause });
   }

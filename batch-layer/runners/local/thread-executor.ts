@@ -1,13 +1,12 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { type ErrorCode, isLambentError, LambentError, messageOf } from '../../../shared/errors/error.ts';
 import type { Pipeline } from '../../../shared/pipeline/pipeline.ts';
+import { outlineOf } from '../../stages.ts';
 import { directExecutor, type Executor, type ExecutorSetup, type Run } from './executor.ts';
 
 type Call = readonly [method: keyof Executor, ...args: unknown[]];
-type Start = { readonly setup: ExecutorSetup; readonly viewIds: string };
+type Start = { readonly setup: ExecutorSetup; readonly outline: string };
 type Reply = { readonly result: unknown } | { readonly code: ErrorCode; readonly message: string };
-
-const viewIdsOf = (pipeline: Pipeline): string => pipeline.views.map((view) => view.id).join();
 
 /** An executor in a worker thread that calls `serveExecutor`. */
 export function threadExecutor(worker: Worker, pipeline: Pipeline, setup: ExecutorSetup): Executor {
@@ -22,7 +21,7 @@ export function threadExecutor(worker: Worker, pipeline: Pipeline, setup: Execut
     if ('result' in reply) pending?.resolve(reply.result);
     else pending?.reject(new LambentError(reply.code, reply.message));
   });
-  worker.postMessage({ setup, viewIds: viewIdsOf(pipeline) } satisfies Start);
+  worker.postMessage({ setup, outline: outlineOf(pipeline) } satisfies Start);
 
   const call = <T>(message: Call, transfer: ArrayBuffer[] = []): Promise<T> =>
     new Promise((resolve, reject) => {
@@ -50,7 +49,7 @@ export function serveExecutor(port: MessagePort, pipeline: Pipeline): void {
       return;
     }
     try {
-      if (start.viewIds !== viewIdsOf(pipeline)) {
+      if (start.outline !== outlineOf(pipeline)) {
         throw new LambentError(
           'CONFLICT',
           "The pipeline's views have changed on disk since this process started. Restart it.",

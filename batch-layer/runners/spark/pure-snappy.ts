@@ -1,9 +1,11 @@
 /** Takes the place of the `snappy` add-on in an executor's bundle. A task only reads Parquet. */
+
 import { snappyUncompress } from 'hyparquet/src/snappy.js';
 import { readVarInt } from 'hyparquet/src/thrift.js';
+import { viewOf } from '../../../shared/log/records.ts';
 
 export function uncompressSync(compressed: Buffer): Buffer {
-  const view = new DataView(compressed.buffer, compressed.byteOffset, compressed.length);
+  const view = viewOf(compressed);
   const output = Buffer.allocUnsafeSlow(readVarInt({ view, offset: 0 }));
   snappyUncompress(compressed, output);
   return output;

@@ -4,14 +4,14 @@ import type { Pipeline } from '../../../shared/pipeline/pipeline.ts';
 import type { Ports } from '../../../shared/ports/ports.ts';
 import type { Row } from '../../../shared/views/view-store.ts';
 import type { BatchRunner } from '../../job.ts';
-import { mergeRows, outputsOf } from '../../stages.ts';
+import { mergeRows, outlineOf, outputsOf } from '../../stages.ts';
 import { explain } from './failures.ts';
 import { checkReceipts, type Receipt } from './receipts.ts';
 import { readRun } from './runs.ts';
 import { openSession } from './session.ts';
 import type { SparkSettings } from './spark-settings.ts';
 import { jobSql } from './sql.ts';
-import { outlineOf, type SparkJob, stepsOf } from './steps.ts';
+import { type SparkJob, stepsOf } from './steps.ts';
 
 /** Enough work to be worth the start of a process. */
 const SPLIT_BYTES = 32 * 1024 * 1024;

@@ -1,10 +1,5 @@
-import {
-  badSetting,
-  type Settings,
-  type TlsSettings,
-  textSetting,
-  tlsSettings,
-} from '../../../shared/settings/settings.ts';
+import { badSetting, type Settings, textSetting } from '../../../shared/settings/settings.ts';
+import { type TlsSettings, tlsSettings } from '../../../shared/settings/tls.ts';
 
 export interface SparkSettings {
   /** `host:port`. */

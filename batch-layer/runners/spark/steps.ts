@@ -2,15 +2,16 @@
  * What one process on an executor does. Step 0 maps a split of the master dataset, each further step reduces one
  * shuffle, and the last adds up the partial rows. Lines that are meant for a later step pass through.
  */
+
 import type { MasterFile } from '../../../shared/epochs/master.ts';
 import type { FileStore } from '../../../shared/files/file-store.ts';
 import type { Item } from '../../../shared/flow/item.ts';
-import { type Aggregated, aggregatorFailed } from '../../../shared/flow/partials.ts';
+import type { Aggregated } from '../../../shared/flow/partials.ts';
 import type { Pipeline } from '../../../shared/pipeline/pipeline.ts';
 import type { TableRows } from '../../../shared/tables/table-store.ts';
 import type { Row } from '../../../shared/views/view-store.ts';
-import { outputsOf, shufflesOf, Task } from '../../stages.ts';
-import { readMasterFile } from '../read-master-file.ts';
+import { readMasterFile } from '../../master-dataset.ts';
+import { KEYS_BETWEEN_SPILLS, mergeValues, outputsOf, shufflesOf, Task } from '../../stages.ts';
 import {
   isInLane,
   itemLane,
@@ -27,7 +28,6 @@ import { count, type Receipt, type Tally } from './receipts.ts';
 import { type Run, runWriter } from './runs.ts';
 
 const MAX_PARTIALS_BYTES = 64 * 1024 * 1024;
-const KEYS_BETWEEN_SPILLS = 8192;
 
 /** What the driver tells every task. */
 export interface SparkJob {
@@ -50,11 +50,6 @@ export interface StepContext {
 
 export function stepsOf(pipeline: Pipeline): number {
   return shufflesOf(pipeline).length + 2;
-}
-
-/** What the driver's copy of the pipeline and an executor's must agree on. */
-export function outlineOf(pipeline: Pipeline): string {
-  return [...shufflesOf(pipeline).map(({ name }) => name), ...pipeline.views.map(({ id }) => id)].join();
 }
 
 export async function runStep(step: number, context: StepContext): Promise<void> {
@@ -141,7 +136,7 @@ async function addUp({ pipeline, job, files, input }: StepContext): Promise<Run[
       const view = views.get(fields[0])!;
       const row = rowOf(fields);
       if (open?.view === view && open.row.key === row.key && open.row.pane === row.pane) {
-        open.row = { ...row, value: merged(view, open.row.value, row.value) };
+        open.row = { ...row, value: mergeValues(view, [open.row.value, row.value]) };
         continue;
       }
       if (open) await writer.add(open.view.id, open.row);
@@ -150,13 +145,4 @@ async function addUp({ pipeline, job, files, input }: StepContext): Promise<Run[
   }
   if (open) await writer.add(open.view.id, open.row);
   return writer.finish();
-}
-
-function merged(view: Aggregated, a: string, b: string): string {
-  const { aggregator } = view;
-  try {
-    return aggregator.encode(aggregator.merge(aggregator.decode(a), aggregator.decode(b)));
-  } catch (cause) {
-    throw aggregatorFailed(view, cause);
-  }
 }

@@ -1,9 +1,12 @@
 /** The buttons, and the line that says what came of pressing one. */
+
 import { messageOf } from '../../../shared/errors/error.ts';
-import type { Served, Verdict } from '../../http/service.ts';
+import { counted, elapsed, grouped } from '../../../shared/text/readable.ts';
+import type { Served } from '../../http/service.ts';
+import type { Verification } from '../../verification.ts';
 import type { Connection, Snapshot } from './connection.ts';
 import { byId, element, enable, fill, onPress, show } from './dom.ts';
-import { clipped, counted, elapsed, generationName, grouped } from './format.ts';
+import { clipped, generationName } from './format.ts';
 
 type Outcome = readonly [tone: 'good' | 'bad' | 'plain', headline: string, detail: string];
 type Sent = { readonly accepted: number };
@@ -13,7 +16,7 @@ function tell([tone, headline, detail]: Outcome): void {
   fill('outcome', [element('b', '', headline), document.createTextNode(` ${detail}`)]);
 }
 
-function verdictOf({ rows, records, differenceCount, differences: [first], skippedShards }: Verdict): Outcome {
+function verdictOf({ rows, records, differenceCount, differences: [first], skippedShards }: Verification): Outcome {
   const skipped = skippedShards.length > 0 ? ' An open epoch was left out, because it kept changing.' : '';
   if (!first) {
     const agreed = `A recomputation from ${counted(records, 'raw record')} gives the same ${counted(rows, 'stored row')}.`;

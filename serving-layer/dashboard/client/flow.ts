@@ -1,9 +1,10 @@
 /** The diagram at the top: the log, the two layers, the query, and the cut between them. */
+import { counted, elapsed, grouped } from '../../../shared/text/readable.ts';
+import { totalMs } from '../../../shared/views/activity.ts';
 import type { Status } from '../../status.ts';
 import type { Snapshot } from './connection.ts';
 import { byId, element, fill, setText, show } from './dom.ts';
-import { ago, compact, counted, elapsed, generationName, grouped, total } from './format.ts';
-import { durationOf } from './micro-batches.ts';
+import { ago, compact, generationName, total } from './format.ts';
 import { layWires, setFlowing } from './wires.ts';
 
 const RATE_SPAN_MS = 5000;
@@ -82,7 +83,7 @@ function showSpeedLayer({ status, pipeline }: Snapshot, rate: number | null): vo
   const fate = status.problems.some(({ part }) => part === 'speed') ? 'stopped' : pipeline.demo?.speedLayer;
   const down = fate !== undefined && fate !== 'running';
   const usual = active ? 'active' : lag ? 'records are waiting' : 'idle';
-  const times = status.microBatches.slice(-10).map(durationOf);
+  const times = status.microBatches.slice(-10).map(totalMs);
   byId('speed').classList.toggle('down', down);
   setText('speed-state', down ? fate : usual);
   setText('speed-rate', rateText(down ? 0 : rate));

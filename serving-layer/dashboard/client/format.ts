@@ -1,31 +1,18 @@
 /** Numbers and times as a person reads them. */
-import type { TimeWindow } from '../../../shared/pipeline/view.ts';
 
-const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });
+import type { TimeWindow } from '../../../shared/pipeline/view.ts';
+import { elapsed } from '../../../shared/text/readable.ts';
+
 const short = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
 
-export const grouped = (count: number): string => whole.format(count);
 export const compact = (count: number): string => short.format(count);
-export const counted = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`;
 export const total = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0);
 export const clipped = (text: string, length: number): string =>
   text.length > length ? `${text.slice(0, length - 1)}…` : text;
 
-export function elapsed(ms: number): string {
-  if (ms < 1000) return `${Math.max(Math.round(ms), 0)} ms`;
-  if (ms < 120_000) return `${(ms / 1000).toFixed(ms < 10_000 ? 1 : 0)} s`;
-  if (ms < 7_200_000) return `${Math.round(ms / 60_000)} min`;
-  return ms < 172_800_000 ? `${Math.round(ms / 3_600_000)} h` : `${Math.round(ms / 86_400_000)} days`;
-}
-
 export function ago(ms: number): string {
   if (ms < 2000) return 'just now';
-  return `${ms < 10_000 ? `${Math.floor(ms / 1000)} s` : elapsed(ms)} ago`;
-}
-
-export function size(bytes: number): string {
-  if (bytes < 1024) return `${bytes} B`;
-  return bytes < 2 ** 20 ? `${Math.round(bytes / 1024)} kB` : `${(bytes / 2 ** 20).toFixed(1)} MB`;
+  return `${ms < 120_000 ? `${Math.floor(ms / 1000)} s` : elapsed(ms)} ago`;
 }
 
 /** A generation's id begins with its number. */

@@ -1,6 +1,7 @@
+import { elapsed, grouped, size } from '../../../shared/text/readable.ts';
 import type { GenerationStatus, ShardStatus, Status } from '../../status.ts';
 import { emptyNote, fill, table } from './dom.ts';
-import { ago, elapsed, generationName, grouped, moment, size, total } from './format.ts';
+import { ago, generationName, moment, total } from './format.ts';
 
 export function showGenerations({ generation, previousGeneration, nowMs }: Status): void {
   const rowOf = (one: GenerationStatus | null, role: string): string[][] =>

@@ -1,13 +1,11 @@
+import { counted, elapsed, grouped } from '../../../shared/text/readable.ts';
 import type { MicroBatchTimings } from '../../../shared/views/activity.ts';
+import { PHASES, totalMs } from '../../../shared/views/activity.ts';
 import type { Status } from '../../status.ts';
 import { draw } from './charts.ts';
 import { fill, setText, show, table } from './dom.ts';
-import { counted, elapsed, grouped, total } from './format.ts';
 
-const PHASES = ['read', 'plan', 'compute', 'write'] as const;
 const SHOWN = 60;
-
-export const durationOf = (timings: MicroBatchTimings): number => total(PHASES.map((phase) => timings[`${phase}Ms`]));
 
 const timeOf = ({ startedMs }: MicroBatchTimings): string => new Date(startedMs).toLocaleTimeString('en-GB');
 
@@ -21,7 +19,7 @@ export function showMicroBatches({ microBatches, shards, triggerMs }: Status): v
   }
   const nameOf = ({ shard, batchId }: MicroBatchTimings): string =>
     shards.length > 1 ? `${batchId} of shard ${shard}` : String(batchId);
-  const times = batches.map(durationOf).sort((a, b) => a - b);
+  const times = batches.map(totalMs).sort((a, b) => a - b);
   const [median, slowest] = [times[times.length >> 1]!, times.at(-1)!].map(elapsed);
   setText('micro-batch-summary', `Median ${median}, slowest ${slowest}. The trigger is ${elapsed(triggerMs)}.`);
   draw('micro-batch-chart', {
@@ -37,7 +35,7 @@ export function showMicroBatches({ microBatches, shards, triggerMs }: Status): v
     ordered: true,
     unit: ' ms',
   });
-  const numbers = Object.fromEntries(['Records', 'Read', 'Plan', 'Compute', 'Write'].map((name) => [name, 'number']));
+  const numbers = Object.fromEntries(['Records', 'Read', 'Compute', 'Plan', 'Write'].map((name) => [name, 'number']));
   const rows = batches.map((batch) => [
     nameOf(batch),
     timeOf(batch),

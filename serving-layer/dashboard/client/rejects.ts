@@ -1,8 +1,9 @@
 import { messageOf } from '../../../shared/errors/error.ts';
+import { grouped } from '../../../shared/text/readable.ts';
 import type { RejectPage } from '../../list-rejects.ts';
 import type { Connection, Snapshot } from './connection.ts';
 import { emptyNote, fill, onPress, setText, show, table } from './dom.ts';
-import { clipped, grouped } from './format.ts';
+import { clipped } from './format.ts';
 import { reloader } from './reloader.ts';
 
 const PAGE_ROWS = 50;

@@ -1,7 +1,8 @@
-import { type ConnectionOptions, checkServerIdentity, createSecureContext } from 'node:tls';
+import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import cassandra from 'cassandra-driver';
-import { messageOf, quote } from '../../../shared/errors/error.ts';
-import { badSetting, listSetting, type Settings, textSetting, tlsSettings } from '../../../shared/settings/settings.ts';
+import { parseAddress } from '../../../shared/settings/address.ts';
+import { badSetting, listSetting, type Settings, textSetting } from '../../../shared/settings/settings.ts';
+import { tlsSettings } from '../../../shared/settings/tls.ts';
 
 export const SETTING = {
   contactPoints: 'LAMBENT_CASSANDRA_CONTACT_POINTS',
@@ -26,7 +27,7 @@ const CONNECT_BUDGET_MS = 10_000;
 export function clientOptions(settings: Settings): cassandra.ClientOptions {
   const contactPoints = listSetting(settings, SETTING.contactPoints);
   if (contactPoints.length === 0) throw badSetting(SETTING.contactPoints, 'name at least one node, as host:port.');
-  const hosts = contactPoints.map(hostOf);
+  const hosts = contactPoints.map((text) => parseAddress(SETTING.contactPoints, text, 9042).host);
   return {
     contactPoints,
     credentials: credentials(settings),
@@ -51,16 +52,6 @@ export function clientOptions(settings: Settings): cassandra.ClientOptions {
   };
 }
 
-function hostOf(contactPoint: string): string {
-  const [, bracketed, name, port = '9042'] =
-    /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(contactPoint) ?? [];
-  const host = bracketed ?? name;
-  if (host && Number(port) > 0 && Number(port) < 65_536) return host;
-  // What comes before an @ is likely to be a password.
-  const shown = contactPoint.includes('@') ? 'an address with credentials' : quote(contactPoint);
-  throw badSetting(SETTING.contactPoints, `${shown} is not host, host:port or [IPv6]:port.`);
-}
-
 function credentials(settings: Settings): { username: string; password: string } | undefined {
   const username = textSetting(settings, SETTING.username);
   const password = textSetting(settings, SETTING.password);
@@ -72,11 +63,6 @@ function credentials(settings: Settings): { username: string; password: string }
 function sslOptions(settings: Settings, hosts: readonly string[]): ConnectionOptions | undefined {
   const tls = tlsSettings(settings, 'LAMBENT_CASSANDRA');
   if (!tls) return undefined;
-  try {
-    createSecureContext(tls);
-  } catch (error) {
-    throw badSetting(SETTING.certFile, `not a PEM certificate with a matching key (${messageOf(error)}).`, error);
-  }
   return {
     ...tls,
     // By default the driver accepts any certificate.

@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { mapConcurrently } from '../../../shared/ports/concurrently.ts';
 import { MAX_KEY_BYTES, type Row, type RowKey } from '../../../shared/views/view-store.ts';
 import type { Session } from './session.ts';
 
@@ -79,15 +80,6 @@ function batchesOf(rows: readonly Row[]): Row[][] {
   return batches;
 }
 
-/** Starts nothing more after a failure. */
 async function fewAtOnce<T>(items: readonly T[], send: (item: T) => Promise<unknown>): Promise<void> {
-  let next = 0;
-  async function work(): Promise<void> {
-    try {
-      while (next < items.length) await send(items[next++]!);
-    } finally {
-      next = items.length;
-    }
-  }
-  await Promise.all(Array.from({ length: REQUESTS_IN_FLIGHT }, work));
+  await mapConcurrently(items, REQUESTS_IN_FLIGHT, send);
 }

@@ -1,5 +1,5 @@
 import type cassandra from 'cassandra-driver';
-import { LambentError } from '../../../shared/errors/error.ts';
+import { LambentError, newerFormat } from '../../../shared/errors/error.ts';
 import { badSetting } from '../../../shared/settings/settings.ts';
 import type { Connection } from './connection.ts';
 
@@ -57,10 +57,7 @@ export async function ensureSchema(connection: Connection, keyspace: string, rep
 
 function checkFormat(table: string, comment: string): void {
   const version = comment.startsWith(COMMENT) ? Number.parseInt(comment.slice(COMMENT.length), 10) : Number.NaN;
-  if (version > FORMAT_VERSION) {
-    const problem = `Cassandra table ${table} has format ${version}, and this Lambent reads ${FORMAT_VERSION}.`;
-    throw new LambentError('NEWER_FORMAT', `${problem} Upgrade Lambent.`);
-  }
+  if (version > FORMAT_VERSION) throw newerFormat(`Cassandra table ${table}`, version, FORMAT_VERSION);
   if (version !== FORMAT_VERSION) {
     throw badSetting('LAMBENT_NAMESPACE', `Cassandra table ${table} was not made by Lambent. Choose another name.`);
   }

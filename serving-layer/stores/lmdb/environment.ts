@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
-import { constants as system } from 'node:os';
 import { join } from 'node:path';
 import { isLambentError, LambentError, messageOf } from '../../../shared/errors/error.ts';
+import { hasCode, isDiskFull, isLmdbDamage, isUnwritable } from '../../../shared/errors/system.ts';
 import type { GatedTree } from '../../../shared/lmdb/gate.ts';
 import { openLmdb } from '../../../shared/lmdb/open-lmdb.ts';
 import { BrokenEntryError, type Tree } from './entries.ts';
@@ -85,24 +85,17 @@ function damaged(folder: string, fault: string, cause?: unknown): LambentError {
 function explain(cause: unknown, folder: string): unknown {
   if (isLambentError(cause)) return cause;
   const message = messageOf(cause);
-  const { code } = cause as { code?: unknown };
-  const isAny = (...names: (keyof typeof system.errno)[]): boolean =>
-    names.some((name) => code === name || code === system.errno[name]);
-  if (isAny('ENOSPC', 'EDQUOT', 'EFBIG', 'EIO') || /not enough space/i.test(message)) {
-    // LMDB reports a write that the disk took only part of as an I/O error.
-    const fix = isAny('EIO') ? 'Free some space, or else check the disk.' : 'Free some space and try again.';
+  if (isDiskFull(cause)) {
+    const fix = hasCode(cause, 'EIO') ? 'Free some space, or else check the disk.' : 'Free some space and try again.';
     return new LambentError('DISK_FULL', `The disk has no room for the view store in ${folder}. ${fix}`, { cause });
   }
-  if (
-    cause instanceof BrokenEntryError ||
-    /MDB_(CORRUPTED|PAGE_NOTFOUND|INVALID|BAD_TXN|PROBLEM|CURSOR_FULL)/.test(message)
-  ) {
+  if (cause instanceof BrokenEntryError || isLmdbDamage(cause)) {
     return damaged(folder, message, cause);
   }
-  if (isAny('EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EEXIST', 'ENOENT')) {
+  if (isUnwritable(cause) || hasCode(cause, 'ENOENT')) {
     const problem = `Cannot keep the view store in ${folder} (${message}). Choose a data directory that can be written.`;
     return new LambentError('BAD_SETTING', problem, { cause });
   }
-  if (code === undefined) return cause;
+  if (Object(cause).code === undefined) return cause;
   return new LambentError('UNAVAILABLE', `The view store in ${folder} failed: ${message}`, { cause });
 }

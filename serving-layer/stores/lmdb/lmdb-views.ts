@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { LambentError } from '../../../shared/errors/error.ts';
+import { newerFormat } from '../../../shared/errors/error.ts';
 import type { Row, RowRange, StoredHead, ViewStore } from '../../../shared/views/view-store.ts';
 import { segmentDropped } from '../segment-errors.ts';
 import { runsOf } from '../sorted-rows.ts';
@@ -88,10 +88,7 @@ function allOf(tree: Tree, kind: number): [name: string, value: string][] {
 async function checkFormat({ read, write }: Environment, folder: string): Promise<void> {
   const version = await read((tree) => getCell(tree, LAST_KEY)?.version);
   if (version === undefined) await write((tree) => setVersioned(tree, LAST_KEY, '', FORMAT_VERSION));
-  else if (version > FORMAT_VERSION) {
-    const problem = `The view store in ${folder} has format ${version}, and this Lambent reads ${FORMAT_VERSION}.`;
-    throw new LambentError('NEWER_FORMAT', `${problem} Upgrade Lambent.`);
-  }
+  else if (version > FORMAT_VERSION) throw newerFormat(`The view store in ${folder}`, version, FORMAT_VERSION);
 }
 
 async function loadBlocks({ write }: Environment, name: string, pages: AsyncIterable<readonly Row[]>): Promise<void> {

@@ -4,15 +4,13 @@
  * already laid out as `Records` is, so these loops move it across with no allocation per record. The libraries still
  * write and read all Thrift metadata.
  */
+
 import { readVarInt } from 'hyparquet/src/thrift.js';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import type { ByteColumn } from '../../log/records.ts';
+import { spanOf, viewOf } from '../../log/records.ts';
 
 const WORD = 2 ** 32;
-
-function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 /** Makes room at the end of `writer`, and says where that room starts. */
 function claim(writer: ByteWriter, sizeBytes: number): number {
@@ -25,11 +23,11 @@ function claim(writer: ByteWriter, sizeBytes: number): number {
 export class Int64Page {
   min = Number.POSITIVE_INFINITY;
   max = Number.NEGATIVE_INFINITY;
-  private readonly data = new ByteWriter();
+  readonly #data = new ByteWriter();
 
   append(numbers: Float64Array): void {
-    const start = claim(this.data, numbers.length * 8);
-    const { view } = this.data;
+    const start = claim(this.#data, numbers.length * 8);
+    const { view } = this.#data;
     let { min, max } = this;
     for (let i = 0; i < numbers.length; i++) {
       const number = Math.floor(numbers[i]!);
@@ -43,12 +41,12 @@ export class Int64Page {
   }
 
   finish(): Uint8Array {
-    return this.data.getBytes();
+    return this.#data.getBytes();
   }
 
   /** Empties the page and keeps its memory. */
   reset(): void {
-    this.data.index = 0;
+    this.#data.index = 0;
     this.min = Number.POSITIVE_INFINITY;
     this.max = Number.NEGATIVE_INFINITY;
   }
@@ -63,24 +61,24 @@ export function readInt64Page(page: Buffer, count: number): Float64Array {
 
 /** An optional binary column under way: a bit for each row that is not null, then each such row's length and bytes. */
 export class BinaryPage {
-  private count = 0;
-  private readonly present = new ByteWriter();
-  private readonly data = new ByteWriter();
+  #count = 0;
+  readonly #present = new ByteWriter();
+  readonly #data = new ByteWriter();
 
   /** Copies the items, so that a small slice does not keep a large buffer alive. */
-  append({ bytes, starts, lengths }: ByteColumn): void {
+  append(column: ByteColumn): void {
+    const { starts, lengths } = column;
     let sizeBytes = 0;
     for (let i = 0; i < lengths.length; i++) if (lengths[i]! >= 0) sizeBytes += 4 + lengths[i]!;
-    let at = claim(this.data, sizeBytes);
-    claim(this.present, Math.ceil((this.count + lengths.length) / 8) - this.present.index);
+    let at = claim(this.#data, sizeBytes);
+    claim(this.#present, Math.ceil((this.#count + lengths.length) / 8) - this.#present.index);
     // A copy within one buffer is several times faster than one between two, so all items first go behind the page.
-    const first = starts[0] ?? 0;
-    const span = bytes.subarray(first, sizeBytes === 0 ? first : starts.at(-1)! + Math.max(lengths.at(-1)!, 0));
-    this.data.ensure(span.length);
-    const [page, view, bits] = [new Uint8Array(this.data.buffer), this.data.view, this.present.view];
-    const shift = this.data.index - first;
-    page.set(span, this.data.index);
-    for (let i = 0, row = this.count; i < lengths.length; i++, row++) {
+    const span = sizeBytes > 0 ? spanOf(column) : [];
+    this.#data.ensure(span.length);
+    const [page, view, bits] = [new Uint8Array(this.#data.buffer), this.#data.view, this.#present.view];
+    const shift = this.#data.index - (starts[0] ?? 0);
+    page.set(span, this.#data.index);
+    for (let i = 0, row = this.#count; i < lengths.length; i++, row++) {
       const length = lengths[i]!;
       if (length < 0) continue;
       bits.setUint8(row >> 3, bits.getUint8(row >> 3) | (1 << (row & 7)));
@@ -88,24 +86,24 @@ export class BinaryPage {
       page.copyWithin(at + 4, shift + starts[i]!, shift + starts[i]! + length);
       at += 4 + length;
     }
-    this.count += lengths.length;
+    this.#count += lengths.length;
   }
 
   /** The bits are Parquet's definition levels, as a single bit-packed run. */
   finish(): Uint8Array {
     const run = new ByteWriter(16);
     run.appendUint32(0);
-    run.appendVarInt((this.present.index << 1) | 1);
-    run.view.setUint32(0, run.index - 4 + this.present.index, true);
-    return Buffer.concat([run.getBytes(), this.present.getBytes(), this.data.getBytes()]);
+    run.appendVarInt((this.#present.index << 1) | 1);
+    run.view.setUint32(0, run.index - 4 + this.#present.index, true);
+    return Buffer.concat([run.getBytes(), this.#present.getBytes(), this.#data.getBytes()]);
   }
 
   /** Empties the page and keeps its memory. */
   reset(): void {
-    this.present.getBytes().fill(0);
-    this.present.index = 0;
-    this.data.index = 0;
-    this.count = 0;
+    this.#present.getBytes().fill(0);
+    this.#present.index = 0;
+    this.#data.index = 0;
+    this.#count = 0;
   }
 }
 

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { FileMetaData, KeyValue, SchemaElement } from 'hyparquet';
 import { parquetMetadata } from 'hyparquet/src/metadata.js';
-import { LambentError } from '../../errors/error.ts';
+import { LambentError, newerFormat } from '../../errors/error.ts';
 
 export const COLUMNS = [
   { name: 'partition', type: 'INT32', repetition_type: 'REQUIRED' },
@@ -64,10 +64,7 @@ export function checkedMetadata(file: Buffer, location: string): FileMetaData {
   }
   const metadata = parquetMetadata(file, { geoparquet: false });
   const version = Number(metadata.key_value_metadata?.find(({ key }) => key === FORMAT_KEY)?.value);
-  if (version > FORMAT_VERSION) {
-    const problem = `${location} has format ${version}, and this Lambent reads format ${FORMAT_VERSION}.`;
-    throw new LambentError('NEWER_FORMAT', `${problem} Upgrade Lambent.`);
-  }
+  if (version > FORMAT_VERSION) throw newerFormat(location, version, FORMAT_VERSION);
   if (version !== FORMAT_VERSION) throw damaged(location, 'it names no format version');
   return metadata;
 }

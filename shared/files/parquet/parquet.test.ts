@@ -126,6 +126,6 @@ it('refuses a newer format', async () => {
   stampChecksum([], file);
   await expect(rowGroupsOf(file)).rejects.toMatchObject({
     code: 'NEWER_FORMAT',
-    message: expect.stringContaining('master/7.parquet has format 2'),
+    message: expect.stringContaining('master/7.parquet has format version 2'),
   });
 });

@@ -3,6 +3,7 @@ import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { uncompressSync } from 'snappy';
 import { isLambentError, messageOf } from '../../errors/error.ts';
 import type { Records } from '../../log/records.ts';
+import { viewOf } from '../../log/records.ts';
 import { readBinaryPage, readInt64Page } from './columns.ts';
 import { COLUMNS, checkedMetadata, damaged } from './format.ts';
 
@@ -33,7 +34,7 @@ function readRowGroup(file: Buffer, group: RowGroup): ArchivedRecords {
   function page(name: (typeof COLUMNS)[number]['name']): Buffer {
     const chunk = group.columns[COLUMNS.findIndex((column) => column.name === name)]!.meta_data!;
     const start = Number(chunk.data_page_offset);
-    const header = { view: new DataView(file.buffer, file.byteOffset, file.length), offset: start };
+    const header = { view: viewOf(file), offset: start };
     // Parsed only to find where it ends.
     deserializeTCompactProtocol(header);
     const compressed = file.subarray(header.offset, start + Number(chunk.total_compressed_size));

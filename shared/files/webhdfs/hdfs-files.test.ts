@@ -1,5 +1,4 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { collect } from '../file-store.contract.ts';
 import type { FileStore } from '../file-store.ts';
 import { openHdfsFiles } from './hdfs-files.ts';
 import { type Call, type Handler, type MockHdfs, mockHdfs, refuse, standby } from './mock-hdfs.fixture.ts';
@@ -186,24 +185,15 @@ describe('streams', () => {
   ])('notices a download that is cut short, with %s', async (_, header) => {
     hdfs.always('dn OPEN', ({ request }) => request.socket.end(`HTTP/1.1 200 OK\r\n${header}\r\ncon`));
     await expect(files.read('first')).rejects.toMatchObject(failure('UNAVAILABLE'));
-    await expect(collect(files.stream('first'))).rejects.toMatchObject(failure('UNAVAILABLE'));
   });
 
-  it('times out on a stalled DataNode, but not on a slow reader', async () => {
+  it('times out on a DataNode that stalls halfway through a download', async () => {
     stepTimers();
-    const pieces = files.stream('first')[Symbol.asyncIterator]();
-    const [asked, first] = [nextCall('dn OPEN'), pieces.next()];
-    const { response } = await asked;
-    response.writeHead(200, { 'content-length': 7 }).write('co');
-    await first;
-    vi.advanceTimersByTime(3_600_000);
-    response.write('nt');
-    expect(String((await pieces.next()).value)).toBe('nt');
-
-    const stalled = pieces.next();
-    await new Promise(setImmediate);
-    vi.advanceTimersByTime(30_000);
-    await expect(stalled).rejects.toMatchObject(failure('UNAVAILABLE', 'no answer for 30 s'));
+    const [asked, reading] = [nextCall('dn OPEN'), files.read('first')];
+    (await asked).response.writeHead(200, { 'content-length': 7 }).write('co');
+    const outcome = expect(reading).rejects.toMatchObject(failure('UNAVAILABLE', 'no answer for 30 s'));
+    for (let second = 0; second < 60; second++) await vi.advanceTimersByTimeAsync(1000);
+    await outcome;
   });
 
   it('pulls content no faster than the DataNode takes it, and stops at a refusal', async () => {

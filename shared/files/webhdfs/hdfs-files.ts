@@ -2,7 +2,7 @@ import { LambentError } from '../../errors/error.ts';
 import type { Settings } from '../../settings/settings.ts';
 import type { Content } from '../content.ts';
 import { type FileEntry, type FileStore, TEMPORARY_FOLDER } from '../file-store.ts';
-import { folderParts, noSuchFile, pathParts } from '../paths.ts';
+import { folderParts, pathParts } from '../paths.ts';
 import { type FileStatus, type WebHdfs, webHdfs } from './client.ts';
 import { connect } from './connect.ts';
 import { explain, orNull } from './faults.ts';
@@ -46,16 +46,7 @@ export async function openHdfsFiles(settings: Settings, folder: string): Promise
       return explained(path, publish(hdfs, pathOf(TEMPORARY_FOLDER), pathOf(path), content));
     },
     async read(path: string): Promise<Buffer | null> {
-      return explained(path, readWhole(hdfs, pathOf(path)));
-    },
-    async *stream(path: string): AsyncIterable<Buffer> {
-      const pieces = await explained(path, download(hdfs, pathOf(path)));
-      if (!pieces) throw noSuchFile(locate(path));
-      try {
-        yield* pieces;
-      } catch (error) {
-        throw explain(error, locate(path), checked);
-      }
+      return explained(path, download(hdfs, pathOf(path)));
     },
     async exists(path: string): Promise<boolean> {
       return (await explained(path, hdfs.status(pathOf(path)))) !== null;
@@ -76,30 +67,15 @@ export async function openHdfsFiles(settings: Settings, folder: string): Promise
   };
 }
 
-async function download(hdfs: WebHdfs, path: string): Promise<AsyncIterable<Buffer> | null> {
+async function download(hdfs: WebHdfs, path: string): Promise<Buffer | null> {
   const reply = await hdfs.withFailover((nameNode) => nameNode.transfer('GET', path, { op: 'OPEN' })).catch(orNull);
   if (!reply) return null;
+  const pieces: Buffer[] = [];
+  for await (const piece of reply.body) pieces.push(piece);
+  const bytes = Buffer.concat(pieces);
   // Node notices a body that falls short of its stated length. Without one, a cut looks like the end.
-  return reply.headers['content-length'] === undefined ? measured(hdfs, path, reply.body) : reply.body;
-}
-
-async function* measured(hdfs: WebHdfs, path: string, pieces: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-  let sizeBytes = 0;
-  for await (const piece of pieces) {
-    sizeBytes += piece.length;
-    yield piece;
-  }
-  if (sizeBytes !== (await hdfs.status(path))?.length) {
-    throw new LambentError('UNAVAILABLE', `The download of hdfs://${path} broke off after ${sizeBytes} bytes.`);
-  }
-}
-
-async function readWhole(hdfs: WebHdfs, path: string): Promise<Buffer | null> {
-  const pieces = await download(hdfs, path);
-  if (!pieces) return null;
-  const all: Buffer[] = [];
-  for await (const piece of pieces) all.push(piece);
-  return Buffer.concat(all);
+  if (reply.headers['content-length'] !== undefined || bytes.length === (await hdfs.status(path))?.length) return bytes;
+  throw new LambentError('UNAVAILABLE', `The download of hdfs://${path} broke off after ${bytes.length} bytes.`);
 }
 
 async function listAll(hdfs: WebHdfs, folder: string): Promise<FileEntry[]> {

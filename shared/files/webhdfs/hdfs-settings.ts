@@ -1,14 +1,6 @@
-import { X509Certificate } from 'node:crypto';
-import { createSecureContext } from 'node:tls';
-import { messageOf, quote } from '../../errors/error.ts';
-import {
-  badSetting,
-  listSetting,
-  type Settings,
-  type TlsSettings,
-  textSetting,
-  tlsSettings,
-} from '../../settings/settings.ts';
+import { quote } from '../../errors/error.ts';
+import { badSetting, listSetting, type Settings, textSetting } from '../../settings/settings.ts';
+import { type TlsSettings, tlsSettings } from '../../settings/tls.ts';
 import { isLegalName } from '../paths.ts';
 
 export interface HdfsSettings {
@@ -26,7 +18,7 @@ export interface HdfsSettings {
 export function hdfsSettings(settings: Settings): HdfsSettings {
   const nameNodes = listSetting(settings, 'LAMBENT_HDFS_URL').map(nameNodeAddress);
   if (nameNodes.length === 0) throw badSetting('LAMBENT_HDFS_URL', 'name a NameNode, as in http://namenode:9870.');
-  const tls = checkedTls(settings);
+  const tls = tlsSettings(settings, 'LAMBENT_HDFS');
   if (tls && nameNodes.some((address) => address.startsWith('http:'))) {
     throw badSetting('LAMBENT_HDFS_URL', 'TLS is configured, so every address must begin with https://.');
   }
@@ -63,21 +55,4 @@ function dataNodeAddress(text: string | undefined): HdfsSettings['dataNode'] {
   const [, hostname, port] = /^([\w.-]+|\[[\da-f:.]+\]):([1-9]\d*)$/i.exec(text) ?? [];
   if (hostname && port && URL.canParse(`http://${text}`)) return { hostname, port };
   throw badSetting('LAMBENT_HDFS_DATANODE', 'give a host and a port, as in localhost:9864.');
-}
-
-function checkedTls(settings: Settings): TlsSettings | undefined {
-  const tls = tlsSettings(settings, 'LAMBENT_HDFS');
-  const checks: Record<string, () => unknown> = {
-    LAMBENT_HDFS_CA_FILE: () => tls?.ca && new X509Certificate(tls.ca),
-    LAMBENT_HDFS_CERT_FILE: () => tls?.cert && new X509Certificate(tls.cert),
-    LAMBENT_HDFS_KEY_FILE: () => tls?.key && createSecureContext(tls),
-  };
-  for (const [name, check] of Object.entries(checks)) {
-    try {
-      check();
-    } catch (error) {
-      throw badSetting(name, `cannot use the file (${messageOf(error)}). It must be unencrypted PEM.`, error);
-    }
-  }
-  return tls;
 }

@@ -2,7 +2,7 @@ import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../errors/error.ts';
-import type { TlsSettings } from '../../settings/settings.ts';
+import type { TlsSettings } from '../../settings/tls.ts';
 import { type Content, piecesOf } from '../content.ts';
 import { Fault } from './faults.ts';
 

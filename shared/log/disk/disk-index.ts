@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { LambentError } from '../../errors/error.ts';
+import { newerFormat } from '../../errors/error.ts';
 import { damaged } from './errors.ts';
 import { type IndexFile, openIndexFile } from './index-file.ts';
 import { syncFolder } from './segments.ts';
@@ -83,8 +83,7 @@ export async function openDiskIndex(folder: string): Promise<DiskIndex> {
     const stored = (): number | undefined => get('format');
     const version = index.read(stored) ?? index.write(() => stored() ?? format(folder, tree));
     if (version <= FORMAT_VERSION) return index;
-    const problem = `The event log in ${folder} has format ${version}, and this Lambent reads up to ${FORMAT_VERSION}`;
-    throw new LambentError('NEWER_FORMAT', `${problem}. Upgrade Lambent.`);
+    throw newerFormat(`The event log in ${folder}`, version, FORMAT_VERSION);
   } catch (error) {
     await close();
     throw error;

@@ -1,6 +1,6 @@
 import { crc32 } from '@node-rs/crc32';
 import type { AppendRequest } from '../event-log.ts';
-import { type ByteColumn, nullColumn, type Records } from '../records.ts';
+import { type ByteColumn, nullColumn, type Records, viewOf } from '../records.ts';
 
 /*
  * A frame is a run of records with consecutive offsets and one timestamp. Numbers are little-endian.
@@ -96,9 +96,4 @@ function readColumn(bytes: Buffer, position: number, count: number): [column: By
     if (length > 0) at += length;
   }
   return [{ bytes, starts, lengths }, at];
-}
-
-/** Unlike a typed array, a `DataView` works at any alignment and on any byte order. */
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -1,7 +1,8 @@
 import * as fs from 'node:fs';
 import { open, readdir, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, damaged } from './errors.ts';
+import { hasCode } from '../../errors/system.ts';
+import { damaged } from './errors.ts';
 
 const SUFFIX = '.segment';
 
@@ -37,7 +38,7 @@ export function writeSegment(path: string, committedBytes: number, frames: reado
 /** Reads committed bytes into a buffer of their own. */
 export async function readSegment(path: string, position: number, size: number): Promise<Buffer> {
   const file = await open(path, 'r').catch((error: unknown) => {
-    throw codeOf(error) === 'ENOENT' ? damaged(path, 'is missing', error) : error;
+    throw hasCode(error, 'ENOENT') ? damaged(path, 'is missing', error) : error;
   });
   try {
     const bytes = Buffer.allocUnsafeSlow(size);

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../errors/error.ts';
+import { type Address, showAddress } from '../../settings/address.ts';
 import { badSetting } from '../../settings/settings.ts';
 import { isTopicName, notFound } from '../log-rules.ts';
 import { brokerConnections, type Connections, type Link } from './connections.ts';
 import { connectionFault, errorType, kafkaError } from './kafka-errors.ts';
-import { type Address, type KafkaSettings, showAddress } from './kafka-settings.ts';
+import type { KafkaSettings } from './kafka-settings.ts';
 import { decodeMetadata, Encoder, errorFromCode, type Metadata } from './kafkajs.ts';
 
 /** Long enough for a leader election. A longer outage is for the caller to wait out, and to show. */

@@ -1,7 +1,8 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { type Address, showAddress } from '../../settings/address.ts';
 import { errorType } from './kafka-errors.ts';
-import { type Address, type KafkaSettings, showAddress } from './kafka-settings.ts';
+import type { KafkaSettings } from './kafka-settings.ts';
 import { Broker, type Connection, ConnectionPool, onBadFrame, silentLogger, stopIdleTimer } from './kafkajs.ts';
 
 /** For the socket, TLS and the login together. */

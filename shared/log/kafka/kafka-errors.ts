@@ -1,6 +1,7 @@
 import { isLambentError, LambentError, messageOf } from '../../errors/error.ts';
+import { showAddress } from '../../settings/address.ts';
 import { badSetting } from '../../settings/settings.ts';
-import { type KafkaSettings, showAddress } from './kafka-settings.ts';
+import type { KafkaSettings } from './kafka-settings.ts';
 
 /** Kafka's name for an error that a broker sent. A failure of the connection has none. */
 export function errorType(error: unknown): string | undefined {

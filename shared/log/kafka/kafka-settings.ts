@@ -1,19 +1,9 @@
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { SASLOptions } from 'kafkajs';
-import { messageOf, quote } from '../../errors/error.ts';
-import {
-  badSetting,
-  countSetting,
-  listSetting,
-  type Settings,
-  textSetting,
-  tlsSettings,
-} from '../../settings/settings.ts';
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
+import { quote } from '../../errors/error.ts';
+import { type Address, parseAddress } from '../../settings/address.ts';
+import { badSetting, countSetting, listSetting, type Settings, textSetting } from '../../settings/settings.ts';
+import { tlsSettings } from '../../settings/tls.ts';
 
 export interface KafkaSettings {
   readonly seeds: readonly Address[];
@@ -26,40 +16,16 @@ export interface KafkaSettings {
 const MECHANISMS = ['plain', 'scram-sha-256', 'scram-sha-512'] as const;
 
 export function kafkaSettings(settings: Settings): KafkaSettings {
-  const seeds = listSetting(settings, 'LAMBENT_KAFKA_BROKERS').map(parseAddress);
+  const seeds = listSetting(settings, 'LAMBENT_KAFKA_BROKERS').map((text) =>
+    parseAddress('LAMBENT_KAFKA_BROKERS', text, 9092),
+  );
   if (seeds.length === 0) throw badSetting('LAMBENT_KAFKA_BROKERS', 'name at least one broker, as host:port.');
   const replication = countSetting(settings, 'LAMBENT_KAFKA_REPLICATION');
   if (replication !== undefined && replication >= 2 ** 15) {
     throw badSetting('LAMBENT_KAFKA_REPLICATION', `${replication} is more replicas than Kafka can keep.`);
   }
-  return { seeds, tls: secureContext(settings), sasl: saslOptions(settings), replication };
-}
-
-export function showAddress({ host, port }: Address): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
-function parseAddress(text: string): Address {
-  const [, ipv6, name, digits = '9092'] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(text) ?? [];
-  const host = ipv6 ?? name;
-  const port = Number(digits);
-  if (host && port >= 1 && port <= 65_535) return { host, port };
-  // What comes before an @ may be a password.
-  const shown = text.includes('@') ? 'an address with credentials' : quote(text);
-  throw badSetting('LAMBENT_KAFKA_BROKERS', `${shown} is not host:port. Separate several brokers by commas.`);
-}
-
-function secureContext(settings: Settings): SecureContext | undefined {
   const tls = tlsSettings(settings, 'LAMBENT_KAFKA');
-  if (tls?.ca && !tls.ca.includes('CERTIFICATE-----')) {
-    throw badSetting('LAMBENT_KAFKA_CA_FILE', 'the file holds no PEM certificate.');
-  }
-  try {
-    return tls && createSecureContext(tls);
-  } catch (error) {
-    const problem = `it and LAMBENT_KAFKA_KEY_FILE are not a PEM certificate and its key (${messageOf(error)}).`;
-    throw badSetting('LAMBENT_KAFKA_CERT_FILE', problem, error);
-  }
+  return { seeds, tls: tls && createSecureContext(tls), sasl: saslOptions(settings), replication };
 }
 
 function saslOptions(settings: Settings): SASLOptions | undefined {

@@ -1,9 +1,9 @@
 import { isLambentError } from '../../errors/error.ts';
+import type { Address } from '../../settings/address.ts';
 import type { PartitionBounds } from '../event-log.ts';
 import { checkTopic } from '../log-rules.ts';
 import { type Cluster, noLeader } from './cluster.ts';
 import { errorType } from './kafka-errors.ts';
-import type { Address } from './kafka-settings.ts';
 
 export const READ_COMMITTED = 1;
 const EARLIEST = -2;

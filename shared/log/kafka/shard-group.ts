@@ -1,9 +1,10 @@
 import { LambentError } from '../../errors/error.ts';
+import type { Address } from '../../settings/address.ts';
 import { badSetting, countSetting, type Settings } from '../../settings/settings.ts';
 import { systemClock } from '../../time/clock.ts';
 import { type Cluster, connectCluster } from './cluster.ts';
 import { errorType } from './kafka-errors.ts';
-import { type Address, kafkaSettings } from './kafka-settings.ts';
+import { kafkaSettings } from './kafka-settings.ts';
 import { AssignerProtocol, type Member } from './kafkajs.ts';
 import { type Claim, splitShards } from './split-shards.ts';
 

@@ -1,0 +1,32 @@
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext } from 'node:tls';
+import { messageOf } from '../errors/error.ts';
+import { badSetting, fileSetting, flagSetting, type Settings } from './settings.ts';
+
+export interface TlsSettings {
+  readonly ca?: Buffer | undefined;
+  readonly cert?: Buffer | undefined;
+  readonly key?: Buffer | undefined;
+}
+
+/** Reads and checks `PREFIX_TLS`, `_CA_FILE`, `_CERT_FILE` and `_KEY_FILE`. Naming any file turns TLS on. */
+export function tlsSettings(settings: Settings, prefix: string): TlsSettings | undefined {
+  const [ca, cert, key] = ['CA', 'CERT', 'KEY'].map((part) => fileSetting(settings, `${prefix}_${part}_FILE`));
+  if (Boolean(cert) !== Boolean(key)) {
+    throw badSetting(`${prefix}_${cert ? 'KEY' : 'CERT'}_FILE`, 'a client certificate and its key go together.');
+  }
+  const checks = {
+    CA: () => ca && new X509Certificate(ca),
+    CERT: () => cert && new X509Certificate(cert),
+    KEY: () => key && createSecureContext({ cert, key }),
+  };
+  for (const [part, check] of Object.entries(checks)) {
+    try {
+      check();
+    } catch (error) {
+      const problem = `cannot use the file (${messageOf(error)}). It must be unencrypted PEM.`;
+      throw badSetting(`${prefix}_${part}_FILE`, problem, error);
+    }
+  }
+  return flagSetting(settings, `${prefix}_TLS`) || ca || cert ? { ca, cert, key } : undefined;
+}
