@@ -5,7 +5,7 @@ import { type SharedOperations, sharedOperations } from './operations.ts';
 import type { RunnerName } from './runners.ts';
 
 /** Something that runs until its signal aborts. */
-export type Part = (signal: AbortSignal) => Promise<void>;
+export type Routine = (signal: AbortSignal) => Promise<void>;
 
 export interface AllLayers<Speed> {
   readonly signal: AbortSignal;
@@ -14,10 +14,10 @@ export interface AllLayers<Speed> {
   readonly runner?: RunnerName;
   startSpeedLayer(signal: AbortSignal): Speed;
   /** What else runs, such as the HTTP server. */
-  beside(layers: { readonly speed: Speed; readonly operations: SharedOperations }): readonly Part[];
+  beside(layers: { readonly speed: Speed; readonly operations: SharedOperations }): readonly Routine[];
 }
 
-/** Runs the speed layer, the batch schedule and the other parts. When one ends, all stop, and the first error is thrown. */
+/** Runs the speed layer, the batch schedule and the rest. When one ends, all stop, and the first error is thrown. */
 export async function runAllLayers<Speed extends Omit<SpeedLayer, 'stop'>>(
   deployment: Deployment,
   { signal: interruption, everyMs, runner, startSpeedLayer, beside }: AllLayers<Speed>,
@@ -32,7 +32,7 @@ export async function runAllLayers<Speed extends Omit<SpeedLayer, 'stop'>>(
   const operations = sharedOperations(deployment, { signal, runner, prepare: speed.seal });
   const { pipeline, context } = deployment;
   const takingTurns = { pipeline, context, status: () => deployment.status(), runBatch: operations.scheduled };
-  const parts: Part[] = [
+  const routines: Routine[] = [
     () => speed.done,
     async () => {
       if (await speed.started) await runBatchSchedule(takingTurns, { everyMs, runner, signal, prepare: speed.seal });
@@ -42,8 +42,8 @@ export async function runAllLayers<Speed extends Omit<SpeedLayer, 'stop'>>(
 
   const errors: unknown[] = [];
   await Promise.all(
-    parts.map((part) =>
-      part(signal)
+    routines.map((routine) =>
+      routine(signal)
         .catch((error: unknown) => errors.push(error))
         .finally(end),
     ),

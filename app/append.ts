@@ -3,6 +3,7 @@ import { LambentError } from '../shared/errors/error.ts';
 import { type AppendRequest, MAX_RECORD_BYTES } from '../shared/log/event-log.ts';
 import { partitionOf } from '../shared/log/partitioner.ts';
 import { byteColumn } from '../shared/log/records.ts';
+import { encodeValue } from '../shared/pipeline/format.ts';
 import type { SourceNode } from '../shared/pipeline/graph.ts';
 import { legalKey } from '../shared/pipeline/keys.ts';
 import { type Ports, topicOf } from '../shared/ports/ports.ts';
@@ -12,7 +13,7 @@ export type RawRecord = string | Uint8Array;
 
 /** Text and bytes are taken as already encoded, which lets a test or a tool send a broken record. */
 export function encodeInput(format: SourceNode['format'], record: unknown): RawRecord {
-  return typeof record === 'string' || record instanceof Uint8Array ? record : format.encode(record);
+  return record instanceof Uint8Array ? record : encodeValue(format, record);
 }
 
 export type Routed = Pick<AppendRequest, 'partition' | 'keys' | 'values'>;

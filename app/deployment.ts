@@ -1,4 +1,4 @@
-import { type BatchContext, runBatch } from '../batch-layer/batch-run.ts';
+import { type BatchRunContext, runBatch } from '../batch-layer/batch-run.ts';
 import { cleanUp, rollBack } from '../batch-layer/generations.ts';
 import type { BatchRunner, RunOptions } from '../batch-layer/job.ts';
 import { masterDataset } from '../batch-layer/master-dataset.ts';
@@ -9,7 +9,7 @@ import { readStatus, type Status } from '../serving-layer/status.ts';
 import { encodePositions } from '../serving-layer/tokens.ts';
 import type { Verification } from '../serving-layer/verification.ts';
 import { waitFor } from '../serving-layer/wait-for.ts';
-import type { Master } from '../shared/epochs/master.ts';
+import type { MasterDataset } from '../shared/epochs/master.ts';
 import type { Reject } from '../shared/flow/rejects.ts';
 import { findNamed } from '../shared/pipeline/names.ts';
 import type { InputOf, Pipeline, RowOf, SourceName, ViewName } from '../shared/pipeline/pipeline.ts';
@@ -48,7 +48,7 @@ export interface BatchOptions extends RunOptions {
 export class Deployment<out P extends Pipeline = Pipeline> {
   readonly pipeline: P;
   /** @internal */
-  readonly context: ServingContext & { readonly master: Master };
+  readonly context: ServingContext & { readonly master: MasterDataset };
   readonly #wiring: Wiring;
   readonly #running = new Set<SpeedLayer>();
   #hasTopics = false;
@@ -127,7 +127,7 @@ export class Deployment<out P extends Pipeline = Pipeline> {
   }
 
   /** Resolves once queries include the records that `append` gave this position for. */
-  waitFor(position: string, timeout: Duration = '10s'): Promise<void> {
+  async waitFor(position: string, timeout: Duration = '10s'): Promise<void> {
     return waitFor(this.context, position, timeoutMsOf(timeout));
   }
 
@@ -166,7 +166,7 @@ export class Deployment<out P extends Pipeline = Pipeline> {
     return speed;
   }
 
-  #batchContext(runner: RunnerName, signal: AbortSignal | undefined): BatchContext {
+  #batchContext(runner: RunnerName, signal: AbortSignal | undefined): BatchRunContext {
     const ports = patientPorts(this.context.ports, signal);
     return {
       pipeline: this.pipeline,

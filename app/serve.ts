@@ -1,5 +1,5 @@
 import type { Listener } from '../serving-layer/http/server.ts';
-import type { Service } from '../serving-layer/http/service.ts';
+import type { HttpService } from '../serving-layer/http/service.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import { listSetting, type Settings, textSetting } from '../shared/settings/settings.ts';
 import type { Deployment } from './deployment.ts';
@@ -60,6 +60,6 @@ export async function bindPort(options: ServeOptions, fallbacks: readonly number
 }
 
 /** @internal */
-export function serviceOf(deployment: Deployment, rest: Omit<Service, 'context' | 'append'>): Service {
+export function serviceOf(deployment: Deployment, rest: Omit<HttpService, 'context' | 'append'>): HttpService {
   return { context: deployment.context, append: (source, records) => deployment.append(source, records), ...rest };
 }

@@ -1,4 +1,4 @@
-import { type Master, shardsChanged, sumTotals, type Totals } from '../shared/epochs/master.ts';
+import { type MasterDataset, shardsChanged, sumTotals, type Totals } from '../shared/epochs/master.ts';
 import { LambentError } from '../shared/errors/error.ts';
 import { REJECTS } from '../shared/flow/rejects.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
@@ -12,10 +12,10 @@ import type { Row } from '../shared/views/view-store.ts';
 import type { BatchJob, BatchResult, BatchRunner, RunOptions } from './job.ts';
 import { outputsOf } from './stages.ts';
 
-export interface BatchContext {
+export interface BatchRunContext {
   readonly pipeline: Pipeline;
   readonly ports: Ports;
-  readonly master: Master;
+  readonly master: MasterDataset;
   readonly runner: BatchRunner;
 }
 
@@ -23,7 +23,7 @@ export interface BatchContext {
  * Recomputes every view from all sealed epochs, and serves the result. Until the last step no query can see any of it,
  * so a run that fails or is killed changes nothing.
  */
-export async function runBatch(context: BatchContext, options: RunOptions = {}): Promise<Generation> {
+export async function runBatch(context: BatchRunContext, options: RunOptions = {}): Promise<Generation> {
   const { pipeline, ports, master, runner } = context;
   const startedMs = ports.clock.now();
 
@@ -64,7 +64,7 @@ export async function runBatch(context: BatchContext, options: RunOptions = {}):
 
 /** The job that covers the epochs below `cut`, with the tables as they are now. */
 export async function planJob(
-  { pipeline, ports, master }: Omit<BatchContext, 'runner'>,
+  { pipeline, ports, master }: Omit<BatchRunContext, 'runner'>,
   cut: readonly number[],
 ): Promise<{ job: BatchJob; tables: TableVersions; totals: Totals }> {
   const epochs = cut.flatMap((count, shard) => Array.from({ length: count }, (_, epoch) => ({ shard, epoch })));
@@ -83,7 +83,7 @@ export async function planJob(
 
 /** Resolves to the number of rows, by view id. */
 async function writeGeneration(
-  { pipeline, ports }: BatchContext,
+  { pipeline, ports }: BatchRunContext,
   id: string,
   result: BatchResult,
   signal?: AbortSignal,

@@ -1,4 +1,4 @@
-import type { Archive, Manifest, Master, MasterFile } from '../shared/epochs/master.ts';
+import type { Archive, Manifest, MasterDataset, MasterFile } from '../shared/epochs/master.ts';
 import { LambentError } from '../shared/errors/error.ts';
 import { type DocumentKind, encodeDocument, listNumbered, padded, readDocument } from '../shared/files/document.ts';
 import type { FileStore } from '../shared/files/file-store.ts';
@@ -16,7 +16,7 @@ const DATA_FOLDER = 'master/data';
  * Every record that was ever sealed, as Parquet: a folder per source, a file per shard and epoch. Files and manifests
  * are only ever added.
  */
-export function masterDataset(files: FileStore): Master {
+export function masterDataset(files: FileStore): MasterDataset {
   const manifestFolder = (shard: number): string => `master/manifests/${padded(shard, 4)}`;
   const manifestPath = (shard: number, epoch: number): string => `${manifestFolder(shard)}/${padded(epoch, 9)}.json`;
   const dataPath = (source: string, shard: number, epoch: number): string =>

@@ -152,3 +152,19 @@ test('waitFor resolves once the records are in queries, and times out if they ar
   await stores.pass(1);
   await expect(waiting).resolves.toBeUndefined();
 });
+
+test('a record that its format cannot write is refused with the reason, and nothing is appended', async () => {
+  const stores = memoryStores('tally');
+  const app = stores.deploy(tally);
+  for (const [record, reason] of [
+    [undefined, 'no such form'],
+    [{ key: 1n }, 'BigInt'],
+  ] as const) {
+    await expect(app.append('events', [{ key: 'a' }, record as never])).rejects.toMatchObject({
+      code: 'BAD_INPUT',
+      message: expect.stringContaining(reason),
+    });
+  }
+  expect((await app.status()).sources).toMatchObject([{ lag: 0 }]);
+  await expect(app.waitFor('W10', 'soon' as never)).rejects.toMatchObject({ code: 'BAD_INPUT' });
+});

@@ -8,7 +8,7 @@ import type { RowKey } from '../shared/views/view-store.ts';
 import type { Layer, Segment } from './coverage.ts';
 
 /** Each layer's own part of a row's value. A layer that has no record for the row is absent. */
-export type Parts = { readonly [Part in Layer]?: unknown };
+export type LayerParts = { readonly [Part in Layer]?: unknown };
 
 export interface Selection {
   readonly key: string | undefined;
@@ -22,7 +22,7 @@ export interface Selection {
 }
 
 export interface Assembled {
-  readonly rows: (ViewRow & { parts?: Parts })[];
+  readonly rows: (ViewRow & { parts?: LayerParts })[];
   /** The key and window start of the last row, when more follow it. */
   readonly more: RowKey | undefined;
 }

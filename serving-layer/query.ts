@@ -6,7 +6,7 @@ import type { ViewRow } from '../shared/pipeline/view.ts';
 import { parseTime, type TimeInput } from '../shared/time/instant.ts';
 import type { Head } from '../shared/views/head.ts';
 import { MAX_KEY_BYTES, type RowKey } from '../shared/views/view-store.ts';
-import { assemble, type Parts, type Selection } from './assemble.ts';
+import { assemble, type LayerParts, type Selection } from './assemble.ts';
 import { cutOf, type Layer, type ServingContext } from './coverage.ts';
 import { scanView } from './scan.ts';
 import { decodeCursor, encodeCursor, isStorableKey } from './tokens.ts';
@@ -50,7 +50,7 @@ export interface Freshness {
 
 export interface Page<Row extends ViewRow = ViewRow> {
   /** Ordered by key, then window. With `top`, by value. */
-  readonly rows: (Row & { readonly parts?: Parts })[];
+  readonly rows: (Row & { readonly parts?: LayerParts })[];
   readonly next: string | null;
   readonly freshness: Freshness;
 }

@@ -109,7 +109,7 @@ export async function readStatus(context: ServingContext): Promise<Status> {
   return {
     pipeline: pipeline.name,
     nowMs: ports.clock.now(),
-    triggerMs: pipeline.triggerMs,
+    triggerMs: activities[0]?.triggerMs ?? pipeline.triggerMs,
     sources: pipeline.sources.map(({ name, records }, i) => {
       const partitions = (bounds[i] ?? []).map(({ partition, start, end }) => {
         const position = positions.find((p) => p.source === name && p.partition === partition)?.offset ?? start;

@@ -1,5 +1,5 @@
 /** Read-only looks at a shard's checkpoint, for the other layers. They never disturb a running speed layer. */
-import type { Archive, Master } from '../shared/epochs/master.ts';
+import type { Archive, MasterDataset } from '../shared/epochs/master.ts';
 import type { Ports } from '../shared/ports/ports.ts';
 import type { Commit } from '../shared/views/head.ts';
 import { readCheckpoint } from './checkpoint/checkpoint.ts';
@@ -7,10 +7,11 @@ import { replayablePlans } from './checkpoint/entries.ts';
 import { Journal } from './checkpoint/journal.ts';
 import { readAgain } from './intake.ts';
 
-const journalOf = (ports: Ports, master: Master, shard: number): Journal => new Journal(ports.files, master, shard, '');
+const journalOf = (ports: Ports, master: MasterDataset, shard: number): Journal =>
+  new Journal(ports.files, master, shard, '');
 
 /** How many of the shard's epochs have a micro-batch. */
-export async function loggedEpochs(ports: Ports, master: Master, shard: number): Promise<number> {
+export async function loggedEpochs(ports: Ports, master: MasterDataset, shard: number): Promise<number> {
   const { epoch, entries } = await readCheckpoint(ports, master, journalOf(ports, master, shard), false);
   return epoch + (entries.some((entry) => entry.kind === 'plan') ? 1 : 0);
 }
@@ -18,7 +19,7 @@ export async function loggedEpochs(ports: Ports, master: Master, shard: number):
 /** Adds the open epoch's raw records to `archive`. Resolves to false, adding none, if the shard has gone past `commit`. */
 export async function copyOpenEpoch(
   ports: Ports,
-  master: Master,
+  master: MasterDataset,
   shard: number,
   commit: Commit,
   archive: Archive,

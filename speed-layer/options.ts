@@ -1,4 +1,4 @@
-import type { Master } from '../shared/epochs/master.ts';
+import type { MasterDataset } from '../shared/epochs/master.ts';
 import { LambentError } from '../shared/errors/error.ts';
 import type { FileStore } from '../shared/files/file-store.ts';
 import { MIN_TRIGGER_MS, type Pipeline } from '../shared/pipeline/pipeline.ts';
@@ -48,14 +48,14 @@ export function speedOptions(pipeline: Pipeline, given: Partial<SpeedOptions> = 
 
 /** What a speed layer is started with. Each shard wraps the ports in its own retries, and opens the master on those. */
 export interface SpeedContext extends Pick<ShardContext, 'pipeline' | 'ports' | 'options'> {
-  masterOn(files: FileStore): Master;
+  masterOn(files: FileStore): MasterDataset;
 }
 
 /** What every part of a running shard works with. */
 export interface ShardContext {
   readonly pipeline: Pipeline;
   readonly ports: Ports;
-  readonly master: Master;
+  readonly master: MasterDataset;
   readonly options: SpeedOptions;
   readonly shard: number;
   /** Aborts when the speed layer is asked to stop. */

@@ -30,9 +30,9 @@ export class Reporter {
   }
 
   /** Goes on from the history of earlier runs, and clears their troubles. */
-  async resume(): Promise<void> {
+  async resume(triggerMs: number): Promise<void> {
     const stored = await readActivity(this.#ports.views, this.#shard).catch(() => this.#activity);
-    this.#activity = { ...stored, outages: [], stoppedBy: null };
+    this.#activity = { ...stored, outages: [], stoppedBy: null, triggerMs };
     this.#changed = stored.outages.length > 0 || stored.stoppedBy !== null;
   }
 

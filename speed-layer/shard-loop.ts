@@ -75,7 +75,7 @@ export function runShard(
     shard.seal();
   }
 
-  const starting = reporter.resume().then(() => Shard.start(context));
+  const starting = reporter.resume(context.options.triggerMs).then(() => Shard.start(context));
   context.signal?.addEventListener('abort', wake);
   const done = starting
     .then((shard) => shard.settling(() => loop(shard)))

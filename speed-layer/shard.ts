@@ -21,7 +21,7 @@ import { WriteQueue } from './write-queue.ts';
 /** Bounds the files that a restart reads. */
 const MAX_EPOCH_ENTRIES = 1000;
 
-export interface Step {
+export interface StepOutcome {
   /** Records were left waiting. */
   readonly backlog: boolean;
   /** The micro-batch made up for a missed tick, and the present one has yet to run. */
@@ -73,7 +73,7 @@ export class Shard {
   }
 
   /** Runs one micro-batch, and leaves its output in the queue. With nothing to do, it resolves to undefined. */
-  async step(): Promise<Step | undefined> {
+  async step(): Promise<StepOutcome | undefined> {
     const { pipeline, ports, shard } = this.#context;
     const { epoch } = this;
     const watch = stopwatch(ports.clock);

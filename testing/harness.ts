@@ -49,6 +49,7 @@ export class Harness<P extends Pipeline = Pipeline> {
   #deployment: Deployment;
   #speed: SteppedSpeedLayer | undefined;
   #startedAtMs: number | undefined;
+  #triggerMs = 0;
   #crashAtCommit = false;
 
   /** @internal */
@@ -139,6 +140,7 @@ export class Harness<P extends Pipeline = Pipeline> {
       const all = speedOptions(pipeline, { ...this.#options, ...options });
       checkWindows(pipeline.nodes, all.triggerMs);
       this.#speed = undefined;
+      this.#triggerMs = all.triggerMs;
       this.#startedAtMs ??= floorTo(this.nowMs, all.triggerMs);
       this.#speed = await startStepped({ ...context, ports, options: all });
     });
@@ -221,10 +223,6 @@ export class Harness<P extends Pipeline = Pipeline> {
   async close(): Promise<void> {
     await this.#deployment.close();
     this.#remove();
-  }
-
-  get #triggerMs(): number {
-    return this.#options.triggerMs ?? this.#deployment.pipeline.triggerMs;
   }
 
   #tickAt(timeMs: number): number {

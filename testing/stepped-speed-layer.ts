@@ -1,6 +1,6 @@
 import type { ShardContext } from '../speed-layer/options.ts';
 import { keepsTime } from '../speed-layer/schedule.ts';
-import { Shard, type Step } from '../speed-layer/shard.ts';
+import { Shard, type StepOutcome } from '../speed-layer/shard.ts';
 
 /** The real shards, moved by a test in place of the trigger loop. */
 export interface SteppedSpeedLayer {
@@ -30,7 +30,7 @@ export async function startStepped(context: Omit<ShardContext, 'shard'>): Promis
   };
 }
 
-async function stepThroughTick(shard: Shard): Promise<Step | undefined> {
+async function stepThroughTick(shard: Shard): Promise<StepOutcome | undefined> {
   for (;;) {
     const step = await shard.step();
     if (shard.isSealDue) shard.seal();

@@ -11,7 +11,7 @@ import { queueSource } from './queue-source.ts';
 
 type Batches<T> = readonly (readonly T[])[];
 
-export interface OperationOptions<T> extends CompareOptions {
+export interface TestOperationOptions<T> extends CompareOptions {
   /** The time between input batches. 1 s by default. */
   readonly trigger?: Duration;
   /** The rows of the static tables that the operation looks up, by table name. */
@@ -31,7 +31,7 @@ export function testOperation<T, Out>(
   input: Batches<T>,
   operation: (stream: Stream<T>) => BatchStream<Out>,
   expected: Batches<NoInfer<Out>>,
-  options?: OperationOptions<T>,
+  options?: TestOperationOptions<T>,
 ): Promise<void>;
 /** The same, for an operation on two streams. */
 export function testOperation<T, U, Out>(
@@ -39,7 +39,7 @@ export function testOperation<T, U, Out>(
   second: Batches<U>,
   operation: (first: Stream<T>, second: Stream<U>) => BatchStream<Out>,
   expected: Batches<NoInfer<Out>>,
-  options?: OperationOptions<T | U>,
+  options?: TestOperationOptions<T | U>,
 ): Promise<void>;
 export async function testOperation(...args: unknown[]): Promise<void> {
   const at = args.findIndex((arg) => typeof arg === 'function');
@@ -47,7 +47,7 @@ export async function testOperation(...args: unknown[]): Promise<void> {
   const [operation, expected, options = {}] = args.slice(at) as [
     (...streams: Stream<unknown>[]) => BatchStream<unknown>,
     Batches<unknown>,
-    OperationOptions<unknown>?,
+    TestOperationOptions<unknown>?,
   ];
 
   const sources = inputs.map((batches, i) =>

@@ -2,7 +2,7 @@ import { findNamed } from '../../shared/pipeline/names.ts';
 import type { AnyTable } from '../../shared/pipeline/table.ts';
 import { counted } from '../../shared/text/readable.ts';
 import { withInputFlags } from '../input/flags.ts';
-import type { TableOptions } from '../input/table-rows.ts';
+import type { LoadOptions } from '../input/table-rows.ts';
 import { type Cli, type DataDirFlag, pipelineCommand, withDeployment } from './command.ts';
 
 const CASSANDRA = 'cassandra:';
@@ -13,7 +13,7 @@ export function loadCommand(cli: Cli): void {
     .argument('<file>', `a CSV, JSON or text file, - for standard input, or ${CASSANDRA}KEYSPACE.TABLE`);
   withInputFlags(command)
     .option('--column <name>', 'the column of a Cassandra table that a table of text takes')
-    .action((name: string, tableName: string, path: string, flags: DataDirFlag & TableOptions) =>
+    .action((name: string, tableName: string, path: string, flags: DataDirFlag & LoadOptions) =>
       withDeployment(cli, name, flags, ['files'], async (deployment) => {
         const rows = await readRows(cli, findNamed(deployment.pipeline.tables, tableName, 'table'), path, flags);
         await deployment.loadTable(tableName, rows);
@@ -22,7 +22,7 @@ export function loadCommand(cli: Cli): void {
     );
 }
 
-async function readRows({ io, terminal }: Cli, table: AnyTable, path: string, flags: TableOptions): Promise<string[]> {
+async function readRows({ io, terminal }: Cli, table: AnyTable, path: string, flags: LoadOptions): Promise<string[]> {
   const options = { ...flags, stdin: io.stdin, onNotice: (message: string) => terminal.logger('warn', message) };
   const { readTableRows, tableRowsFromObjects } = await import('../input/table-rows.ts');
   if (!path.startsWith(CASSANDRA)) return readTableRows(table, path, options);

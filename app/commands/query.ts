@@ -6,7 +6,7 @@ import type { Reject } from '../../shared/flow/rejects.ts';
 import { findNamed } from '../../shared/pipeline/names.ts';
 import type { ViewRow } from '../../shared/pipeline/view.ts';
 import type { Deployment } from '../deployment.ts';
-import { type Columns, formatOption, printRows, type RowFormat } from '../terminal/rows.ts';
+import { formatOption, printRows, type RowFormat, type RowLayout } from '../terminal/rows.ts';
 import { type Cli, type DataDirFlag, parseCount, pipelineCommand, withDeployment } from './command.ts';
 
 interface FormatFlag extends DataDirFlag {
@@ -25,7 +25,7 @@ export function queryCommand(cli: Cli): void {
     .action((name: string, view: string, flags: Query & FormatFlag) =>
       withDeployment(cli, name, flags, ['views'], async ({ pipeline, context }) => {
         const { windowed } = findNamed(pipeline.views, view, 'view');
-        const columns: Columns<ViewRow> = {
+        const columns: RowLayout<ViewRow> = {
           names: windowed ? ['key', 'start', 'end', 'value'] : ['key', 'value'],
           cells: ({ key, window, value }) => [
             key,
@@ -40,7 +40,7 @@ export function queryCommand(cli: Cli): void {
     );
 }
 
-const REJECT_COLUMNS: Columns<Reject> = {
+const REJECT_COLUMNS: RowLayout<Reject> = {
   names: ['source', 'partition', 'offset', 'reason', 'raw'],
   cells: ({ source, partition, offset, reason, raw }) => [source, String(partition), String(offset), reason, raw ?? ''],
 };

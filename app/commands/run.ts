@@ -1,6 +1,6 @@
 import type { Listener } from '../../serving-layer/http/server.ts';
 import { STORES } from '../../shared/ports/ports.ts';
-import { type Part, runAllLayers } from '../all-layers.ts';
+import { type Routine, runAllLayers } from '../all-layers.ts';
 import { type RunnerFlag, runnerOption } from './batch.ts';
 import { type Cli, parseInterval, pipelineCommand, withDeployment } from './command.ts';
 import { type HttpFlags, serveUntil, withHttpFlags, withPort } from './serve.ts';
@@ -30,7 +30,7 @@ function run(cli: Cli, name: string, flags: RunFlags, listener?: Listener): Prom
       everyMs: flags.batchEvery ?? BATCH_EVERY_MS,
       runner: flags.runner,
       startSpeedLayer: (signal) => deployment.startSpeedLayer({ ...startOptionsOf(flags), signal }),
-      beside({ speed, operations }): Part[] {
+      beside({ speed, operations }): Routine[] {
         const message = `All layers of ${deployment.pipeline.name} are running. Stop them with Ctrl-C.`;
         void speed.started.then((started) => started && cli.terminal.logger('info', message));
         return listener ? [(signal) => serveUntil(cli, listener, deployment, { operations, signal })] : [];

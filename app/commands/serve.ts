@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Listener } from '../../serving-layer/http/server.ts';
-import type { Service } from '../../serving-layer/http/service.ts';
+import type { HttpService } from '../../serving-layer/http/service.ts';
 import type { StoreName } from '../../shared/ports/ports.ts';
 import { textSetting } from '../../shared/settings/settings.ts';
 import { SERVER_SETTINGS } from '../back-ends.ts';
@@ -48,7 +48,7 @@ export async function serveUntil(
   { io, terminal }: Cli,
   listener: Listener,
   deployment: Deployment,
-  { signal, ...service }: Pick<Service, 'operations' | 'demo'> & { readonly signal: AbortSignal },
+  { signal, ...service }: Pick<HttpService, 'operations' | 'demo'> & { readonly signal: AbortSignal },
 ): Promise<void> {
   const kind = (store: StoreName, server: string): string =>
     textSetting(io.settings, SERVER_SETTINGS[store]) === undefined ? 'embedded' : server;

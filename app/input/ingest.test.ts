@@ -49,7 +49,7 @@ describe('an interrupted ingest', () => {
   it.each([false, true])('resumes from any step of several files (force: %s)', async (force) => {
     const paths = [fileWith(LINES.join('\n')), fileWith('x\ny\nx')];
     const all = [...LINES, ...'xyx'];
-    // Each file takes two notes, the removal of one, and an append for each partition that it reaches.
+    // Each file takes two bookmarks, the removal of one, and an append for each partition that it reaches.
     for (let nth = 1; nth <= 7; nth++) {
       const test = await intake(keyed);
       if (force) await test.ingest(paths);
@@ -60,7 +60,7 @@ describe('an interrupted ingest', () => {
     }
   });
 
-  it('resumes in a later batch, and leaves one note', async () => {
+  it('resumes in a later portion, and leaves one bookmark', async () => {
     const lines = Array.from({ length: 100 }, (_, index) => String(index).padEnd(100_000));
     const path = fileWith(lines.join('\n'));
     const test = await intake(plain);

@@ -7,10 +7,10 @@ import type { Ports } from '../../shared/ports/ports.ts';
 import { patientPorts } from '../../shared/ports/retry.ts';
 import { appendFile, appendPipe, CannotResume, type Counts } from './append/append-input.ts';
 import type { Destination } from './append/append-once.ts';
-import { type Batch, type Ledger, type Note, openLedger } from './append/bookmarks.ts';
+import { type Bookmark, type Bookmarker, openBookmarker, type Portion } from './append/bookmarks.ts';
 import { rehearsal } from './append/rehearsal.ts';
 import { checkOptions, type InputOptions } from './options.ts';
-import { checkInput, type Input } from './read-input.ts';
+import { type CheckedFile, checkInput } from './read-input.ts';
 import { openInput } from './syntax/bytes.ts';
 
 export interface IngestOptions extends InputOptions {
@@ -45,17 +45,18 @@ export async function ingestFiles(
   const result: IngestResult = { appended: 0, rejected: 0, skipped: 0 };
   try {
     const inputs = await checkAll(ports, source, paths, options);
-    const ledgers = await openLedgers(to, inputs, options);
+    const bookmarkers = await openBookmarkers(to, inputs, options);
     const command = commandOf(inputs);
-    const run = unfinishedRun([...ledgers.values()], command) ?? ports.newId();
-    if (!options.force) refuseRepeats(ledgers, run, source);
+    const run = unfinishedRun([...bookmarkers.values()], command) ?? ports.newId();
+    if (!options.force) refuseRepeats(bookmarkers, run, source);
     const recordsOf = await recordReader(to, pipeline, inputs, result, options);
 
     for (const input of inputs) {
-      const ledger = ledgers.get(input);
-      if (!ledger) await appendPipe(to, recordsOf(input), result);
-      else if (typeof ledger.last?.state === 'number' && ledger.last.run === run) result.skipped += ledger.last.state;
-      else await ingestFile(to, input, ledger, { command, run }, () => recordsOf(input), result, options);
+      const bookmarker = bookmarkers.get(input);
+      if (!bookmarker) await appendPipe(to, recordsOf(input), result);
+      else if (typeof bookmarker.last?.state === 'number' && bookmarker.last.run === run)
+        result.skipped += bookmarker.last.state;
+      else await ingestFile(to, input, bookmarker, { command, run }, () => recordsOf(input), result, options);
     }
   } catch (error) {
     if (!signal?.aborted || error !== signal.reason) throw error;
@@ -69,42 +70,42 @@ async function checkAll(
   source: SourceNode,
   paths: readonly string[],
   options: IngestOptions,
-): Promise<Input[]> {
+): Promise<CheckedFile[]> {
   checkOptions(options);
   if (paths.indexOf('-') !== paths.lastIndexOf('-')) {
     throw new LambentError('BAD_INPUT', 'Standard input can be read only once. Give "-" once.');
   }
   const target = { label: `source "${source.name}"`, format: source.format, eventTime: source.eventTime };
   const telling = { onNotice: (message: string) => ports.logger('warn', message), ...options };
-  const inputs: Input[] = [];
+  const inputs: CheckedFile[] = [];
   for (const path of paths)
     inputs.push(await checkInput(await openInput(path, options.stdin), target, telling, ports.clock));
   return inputs;
 }
 
-async function openLedgers(
+async function openBookmarkers(
   { ports, source }: Destination,
-  inputs: readonly Input[],
+  inputs: readonly CheckedFile[],
   { force }: IngestOptions,
-): Promise<Map<Input, Ledger>> {
-  const ledgers = new Map<Input, Ledger>();
+): Promise<Map<CheckedFile, Bookmarker>> {
+  const bookmarkers = new Map<CheckedFile, Bookmarker>();
   for (const input of inputs) {
     const { hash, file } = input;
     if (hash === undefined) continue;
-    const twins = [...ledgers.keys()].filter((other) => other.hash === hash);
+    const twins = [...bookmarkers.keys()].filter((other) => other.hash === hash);
     if (twins[0] && !force) {
       const problem = `${twins[0].file.name} and ${file.name} have the same content, so its records would count twice`;
       throw new LambentError('BAD_INPUT', `${problem}. Leave one out, or give --force.`);
     }
-    ledgers.set(
+    bookmarkers.set(
       input,
-      await openLedger(ports.files, source.name, twins[0] ? `${hash}-${twins.length}` : hash, file.name),
+      await openBookmarker(ports.files, source.name, twins[0] ? `${hash}-${twins.length}` : hash, file.name),
     );
   }
-  return ledgers;
+  return bookmarkers;
 }
 
-function commandOf(inputs: readonly Input[]): string {
+function commandOf(inputs: readonly CheckedFile[]): string {
   return createHash('sha256')
     .update(inputs.map(({ hash }) => hash).join())
     .digest('hex')
@@ -112,15 +113,15 @@ function commandOf(inputs: readonly Input[]): string {
 }
 
 /** The run of this same command that began its first file and did not finish its last. */
-function unfinishedRun(ledgers: readonly Ledger[], command: string): string | undefined {
-  const first = ledgers[0]?.last;
-  const last = ledgers.at(-1)?.last;
+function unfinishedRun(bookmarkers: readonly Bookmarker[], command: string): string | undefined {
+  const first = bookmarkers[0]?.last;
+  const last = bookmarkers.at(-1)?.last;
   if (first?.command !== command) return undefined;
   return last?.run === first.run && typeof last.state === 'number' ? undefined : first.run;
 }
 
-function refuseRepeats(ledgers: ReadonlyMap<Input, Ledger>, run: string, source: SourceNode): void {
-  for (const [{ file }, { last }] of ledgers) {
+function refuseRepeats(bookmarkers: ReadonlyMap<CheckedFile, Bookmarker>, run: string, source: SourceNode): void {
+  for (const [{ file }, { last }] of bookmarkers) {
     if (typeof last?.state !== 'number' || last.run === run) continue;
     const problem = `${file.name} was already ingested into source "${source.name}", at ${new Date(last.atMs).toISOString()}`;
     throw new LambentError('BAD_INPUT', `${problem}. Nothing was appended. To count its records twice, give --force.`);
@@ -129,19 +130,19 @@ function refuseRepeats(ledgers: ReadonlyMap<Input, Ledger>, run: string, source:
 
 async function ingestFile(
   to: Destination,
-  { file }: Input,
-  ledger: Ledger,
-  names: Pick<Note, 'command' | 'run'>,
+  { file }: CheckedFile,
+  bookmarker: Bookmarker,
+  names: Pick<Bookmark, 'command' | 'run'>,
   read: () => AsyncIterable<ByteColumn>,
   result: IngestResult,
   { force }: IngestOptions,
 ): Promise<void> {
   const { clock, logger } = to.ports;
-  const { last } = ledger;
+  const { last } = bookmarker;
   const interrupted = typeof last?.state === 'object' ? last.state : undefined;
-  const note = async (state: Batch | number): Promise<void> => {
-    await ledger.write({ ...names, atMs: clock.now(), state });
-    // The note stops the earlier run, should it still be alive, but only after the batch that it is on.
+  const note = async (state: Portion | number): Promise<void> => {
+    await bookmarker.write({ ...names, atMs: clock.now(), state });
+    // The bookmark stops the earlier run, should it still be alive, but only after the portion that it is on.
     if (state === interrupted) await clock.sleep(Math.min(SETTLE_MS, last!.atMs + SETTLE_MS - clock.now()));
   };
   if (interrupted) logger('info', `${file.name}: Resuming an ingest that was interrupted.`);
@@ -163,20 +164,20 @@ async function ingestFile(
 async function recordReader(
   { ports, source, signal }: Destination,
   pipeline: Pipeline,
-  inputs: readonly Input[],
+  inputs: readonly CheckedFile[],
   result: IngestResult,
   { onProgress }: IngestOptions,
-): Promise<(input: Input) => AsyncIterable<ByteColumn>> {
+): Promise<(input: CheckedFile) => AsyncIterable<ByteColumn>> {
   const rehearse = await rehearsal(ports, pipeline, source);
   const sizes = inputs.map(({ file }) => file.sizeBytes);
   const totalBytes = sizes.every((size) => size !== undefined) ? sizes.reduce((sum, size) => sum + size, 0) : undefined;
   let records = 0;
   let bytes = 0;
-  return async function* ({ file, plan, chunks }) {
+  return async function* ({ file, conversion, chunks }) {
     for await (const read of chunks((size) => (bytes += size))) {
       signal?.throwIfAborted();
-      const asRead = plan.onlyRepairs ? rehearse(read) : undefined;
-      const chunk = asRead?.count === 0 ? read : plan.convert(read);
+      const asRead = conversion.onlyRepairs ? rehearse(read) : undefined;
+      const chunk = asRead?.count === 0 ? read : conversion.convert(read);
       const { count, first } = asRead && chunk === read ? asRead : rehearse(chunk);
       result.rejected += count;
       if (first) result.firstReason ??= `line ${first.line} of ${file.name}: ${first.reason}`;

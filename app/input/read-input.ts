@@ -2,17 +2,17 @@ import { createHash } from 'node:crypto';
 import { LambentError } from '../../shared/errors/error.ts';
 import type { Clock } from '../../shared/time/clock.ts';
 import type { InputOptions } from './options.ts';
-import { type Plan, type Survey, surveyOf } from './survey.ts';
-import { type InputFile, piecesOf, prepend, tap } from './syntax/bytes.ts';
+import { type Conversion, type Survey, surveyOf } from './survey.ts';
+import { chunksOf, type InputFile, prepend, tap } from './syntax/bytes.ts';
 import { EncodingEvidence, markedEncoding, transcoder, UTF8, WINDOWS_1252 } from './syntax/encoding.ts';
 import { readAhead } from './syntax/read-ahead.ts';
 import type { Chunk, Splitter } from './syntax/splitter.ts';
 import type { Target } from './target.ts';
 
 /** A file that has been checked, and is ready to be read. */
-export interface Input {
+export interface CheckedFile {
   readonly file: InputFile;
-  readonly plan: Plan;
+  readonly conversion: Conversion;
   /** Of the content. Undefined for a pipe, and for a file with no record. */
   readonly hash: string | undefined;
   /** The file's records, yet to be converted. A pipe gives them once. */
@@ -29,16 +29,21 @@ const PIPE_HEAD_BYTES = 8 * 1024 * 1024;
  * Works out how to read a file, and throws whatever is wrong with it. A file is checked to its end. A pipe is judged by
  * its head; with a `clock`, that is as much as comes promptly.
  */
-export async function checkInput(file: InputFile, target: Target, options: Options, clock?: Clock): Promise<Input> {
+export async function checkInput(
+  file: InputFile,
+  target: Target,
+  options: Options,
+  clock?: Clock,
+): Promise<CheckedFile> {
   const input =
     file.sizeBytes === undefined
       ? await checkPipe(file, target, options, clock)
       : await checkFile(file, target, options);
-  for (const notice of input.plan.notices) options.onNotice?.(`${file.name}: ${notice}`);
+  for (const notice of input.conversion.notices) options.onNotice?.(`${file.name}: ${notice}`);
   return input;
 }
 
-async function checkFile(file: InputFile, target: Target, options: Options, known?: Decoding): Promise<Input> {
+async function checkFile(file: InputFile, target: Target, options: Options, known?: Decoding): Promise<CheckedFile> {
   const { head, isWhole, rest } = await readAhead(file.read(), FILE_HEAD_BYTES);
   await rest.return(undefined);
   const { encoding } = known ?? decodingOf(file, head, options, evidenceIn(head));
@@ -60,19 +65,24 @@ async function checkFile(file: InputFile, target: Target, options: Options, know
   if (decoding.encoding !== encoding) return checkFile(file, target, options, decoding);
   return {
     file,
-    plan: withNotice(survey.conclude(), decoding),
+    conversion: withNotice(survey.conclude(), decoding),
     hash: records > 0 ? hash.digest('hex').slice(0, 32) : undefined,
     chunks: (onRead?: (bytes: number) => void) => split(file.read(onRead), encoding, survey.splitter()),
   };
 }
 
-async function checkPipe(file: InputFile, target: Target, options: Options, clock: Clock | undefined): Promise<Input> {
+async function checkPipe(
+  file: InputFile,
+  target: Target,
+  options: Options,
+  clock: Clock | undefined,
+): Promise<CheckedFile> {
   const look = (head: Buffer, isWhole: boolean): { decoding: Decoding; survey: Survey; records: number } => {
     const decoding = decodingOf(file, head, options, evidenceIn(head));
     const survey = surveyHead(file, head, isWhole, decoding.encoding, target, options);
     const [push, toUtf8] = [survey.splitter(), transcoder(decoding.encoding)];
     let records = 0;
-    for (const piece of [...piecesOf(head), Buffer.alloc(0)]) {
+    for (const piece of [...chunksOf(head), Buffer.alloc(0)]) {
       const chunk = push(toUtf8(piece), isWhole && piece.length === 0);
       survey.observe(chunk);
       records += chunk.lines.length;
@@ -84,10 +94,10 @@ async function checkPipe(file: InputFile, target: Target, options: Options, cloc
   const { decoding, survey } = look(head, isWhole);
   return {
     file,
-    plan: withNotice(survey.conclude(), decoding),
+    conversion: withNotice(survey.conclude(), decoding),
     hash: undefined,
     chunks(onRead?: (bytes: number) => void): AsyncIterable<Chunk> {
-      const bytes = tap(prepend(piecesOf(head), rest), (chunk) => onRead?.(chunk.length));
+      const bytes = tap(prepend(chunksOf(head), rest), (chunk) => onRead?.(chunk.length));
       return split(bytes, decoding.encoding, survey.splitter());
     },
   };
@@ -142,6 +152,6 @@ function evidenceIn(head: Buffer): EncodingEvidence {
   return evidence;
 }
 
-function withNotice(plan: Plan, { notice }: Decoding): Plan {
-  return notice ? { ...plan, notices: [notice, ...plan.notices] } : plan;
+function withNotice(conversion: Conversion, { notice }: Decoding): Conversion {
+  return notice ? { ...conversion, notices: [notice, ...conversion.notices] } : conversion;
 }

@@ -4,7 +4,7 @@ import { convert } from './records/convert.ts';
 import { checkColumns, checkValues } from './records/fit.ts';
 import { conventionNotices, layoutNotices } from './records/notices.ts';
 import { isOwnForm, rewriter } from './records/rewrite.ts';
-import { type Head, type Layout, layoutOf } from './syntax/layout.ts';
+import { type FileHead, type Layout, layoutOf } from './syntax/layout.ts';
 import { type Chunk, type Splitter, splitter, textAt, textsOf } from './syntax/splitter.ts';
 import type { Target } from './target.ts';
 import { type CellReader, cellReader, valueReader } from './values/cells.ts';
@@ -17,10 +17,10 @@ export interface Survey {
   /** Takes the file's records, in order, for as far as they are known. */
   observe(chunk: Chunk): void;
   /** Throws if the file is ambiguous or does not fit its target. */
-  conclude(): Plan;
+  conclude(): Conversion;
 }
 
-export interface Plan {
+export interface Conversion {
   /** The records as their target wants them. */
   convert(chunk: Chunk): Chunk;
   /** Whether `convert` changes only records that would be rejected, so that a chunk with no reject can skip it. */
@@ -31,13 +31,13 @@ export interface Plan {
 
 const SAMPLE_RECORDS = 1000;
 
-export function surveyOf(head: Head, target: Target, options: InputOptions): Survey {
+export function surveyOf(head: FileHead, target: Target, options: InputOptions): Survey {
   const { name } = head;
   const layout = layoutOf(head, target, options);
   const split = (): Splitter => splitter(name, layout.syntax(), layout.firstLine);
   if (layout.kind === 'text') {
-    const plan = { convert: (chunk: Chunk) => chunk, onlyRepairs: true, notices: [] };
-    return { splitter: split, observe: () => {}, conclude: () => plan };
+    const conversion = { convert: (chunk: Chunk) => chunk, onlyRepairs: true, notices: [] };
+    return { splitter: split, observe: () => {}, conclude: () => conversion };
   }
   const sample = textsOf(split()(head.bytes, head.isWhole, SAMPLE_RECORDS));
   const columns = columnsOf(name, layout, sample, target, options);
@@ -51,7 +51,7 @@ export function surveyOf(head: Head, target: Target, options: InputOptions): Sur
       for (const [index, line] of chunk.lines.entries())
         evidence.add(columns.cellsOf(textAt(chunk, index)) ?? [], line);
     },
-    conclude(): Plan {
+    conclude(): Conversion {
       const readers: (CellReader | undefined)[] = [];
       const notices = new Set(layoutNotices(layout, columns, options));
       let onlyRepairs = isOwnForm(layout, columns, target) && options.timezone === undefined;

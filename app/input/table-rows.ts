@@ -11,7 +11,7 @@ import { openInput } from './syntax/bytes.ts';
 import { type Chunk, textsOf } from './syntax/splitter.ts';
 import { faultOf, type Target, validate, wantedBy } from './target.ts';
 
-export interface TableOptions extends InputOptions {
+export interface LoadOptions extends InputOptions {
   /** Which of several columns of a database table a table of text takes. */
   readonly column?: string | undefined;
 }
@@ -20,11 +20,11 @@ export interface TableOptions extends InputOptions {
 export async function readTableRows(table: AnyTable, path: string, options: InputOptions): Promise<string[]> {
   checkOptions(options);
   const target = targetOf(table);
-  const { file, plan, chunks } = await checkInput(await openInput(path, options.stdin), target, options);
+  const { file, conversion, chunks } = await checkInput(await openInput(path, options.stdin), target, options);
   const rows: string[] = [];
   let sizeBytes = 0;
   for await (const chunk of chunks()) {
-    const converted = plan.convert(chunk);
+    const converted = conversion.convert(chunk);
     sizeBytes += converted.values.lengths.reduce((sum, length) => sum + length, 0);
     if (sizeBytes > MAX_TABLE_BYTES) {
       throw new LambentError('BAD_INPUT', `${file.name} is over a table's limit of 64 MB. Join a source instead.`);
@@ -38,7 +38,7 @@ export async function readTableRows(table: AnyTable, path: string, options: Inpu
 export function tableRowsFromObjects(
   table: AnyTable,
   objects: Record<string, unknown>[],
-  options: TableOptions,
+  options: LoadOptions,
 ): string[] {
   checkOptions(options);
   if (table.format.kind === 'text') return textRows(table, objects, options.column);

@@ -8,7 +8,7 @@ export interface Target extends Pick<SourceNode, 'format'>, Partial<Pick<SourceN
   readonly label: string;
 }
 
-export type Row = Record<string, unknown>;
+export type NamedCells = Record<string, unknown>;
 
 /** The fields that a schema reads. */
 export interface Wanted {
@@ -16,14 +16,14 @@ export interface Wanted {
   readonly required: readonly string[];
 }
 
-export interface Verdict {
+export interface Validation {
   /** The field of each issue, or '' for one with the row as a whole. */
   readonly faults: readonly string[];
   readonly value?: unknown;
 }
 
 /** Standard Schema promises only `validate`, so all that is known of a schema comes from trying values on it. */
-export function validate({ format }: Target, input: unknown): Verdict {
+export function validate({ format }: Target, input: unknown): Validation {
   try {
     const result = format.schema!['~standard'].validate(input);
     if (result instanceof Promise) {
@@ -39,17 +39,17 @@ export function validate({ format }: Target, input: unknown): Verdict {
 }
 
 /** Watches which fields the schema asks for. `rows` lead it into the branches of a union. */
-export function wantedBy(target: Target, rows: readonly Row[] = []): Wanted {
+export function wantedBy(target: Target, rows: readonly NamedCells[] = []): Wanted {
   const read = new Set<string>();
   const note = (key: string | symbol): void => {
     if (typeof key === 'string' && key !== 'then' && !(key in Object.prototype)) read.add(key);
   };
-  const watch: ProxyHandler<Row> = {
-    get(row: Row, key: string): unknown {
+  const watch: ProxyHandler<NamedCells> = {
+    get(row: NamedCells, key: string): unknown {
       if (!Object.hasOwn(row, key)) note(key);
       return row[key];
     },
-    has(row: Row, key: string): boolean {
+    has(row: NamedCells, key: string): boolean {
       if (!Object.hasOwn(row, key)) note(key);
       return key in row;
     },

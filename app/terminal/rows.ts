@@ -9,7 +9,7 @@ export type RowFormat = 'table' | 'json' | 'csv';
 export const formatOption = (): Option =>
   new Option('--format <format>', 'how to print it').choices(['table', 'json', 'csv']).default('table');
 
-export interface Columns<Row> {
+export interface RowLayout<Row> {
   readonly names: readonly string[];
   cells(row: Row): string[];
 }
@@ -18,7 +18,7 @@ export interface Columns<Row> {
 export async function printRows<Row>(
   terminal: Terminal,
   format: RowFormat,
-  columns: Columns<Row>,
+  columns: RowLayout<Row>,
   pages: AsyncIterable<{ readonly rows: readonly Row[] }>,
 ): Promise<number> {
   let count = 0;

@@ -1,4 +1,4 @@
-import type { BatchContext } from '../../batch-layer/batch-run.ts';
+import type { BatchRunContext } from '../../batch-layer/batch-run.ts';
 import { parquetArchive } from '../../batch-layer/master-dataset.ts';
 import { outputsOf } from '../../batch-layer/stages.ts';
 import { cutOf } from '../../serving-layer/coverage.ts';
@@ -19,7 +19,7 @@ export interface Frozen {
 }
 
 /** Sealed epochs never change. An open one does, so its rows are read first, and kept if no micro-batch has begun since. */
-export async function freezeOpenEpochs(context: BatchContext, head: Head): Promise<Frozen> {
+export async function freezeOpenEpochs(context: BatchRunContext, head: Head): Promise<Frozen> {
   const { pipeline, ports, master } = context;
   const frozen: Frozen = { files: [], rows: new Map(), skippedShards: [] };
   for (const [shard, commit] of head.commits) {

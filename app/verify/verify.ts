@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type BatchContext, planJob } from '../../batch-layer/batch-run.ts';
+import { type BatchRunContext, planJob } from '../../batch-layer/batch-run.ts';
 import type { RunOptions } from '../../batch-layer/job.ts';
 import { outputsOf } from '../../batch-layer/stages.ts';
 import { cutOf, readWholeHead, type ServingContext, segmentsOf, wasOvertaken } from '../../serving-layer/coverage.ts';
@@ -14,7 +14,7 @@ import { alignRows } from '../../shared/views/merge-rows.ts';
 import type { RowKey } from '../../shared/views/view-store.ts';
 import { type Frozen, freezeOpenEpochs } from './freeze-open-epochs.ts';
 
-type Context = BatchContext & ServingContext;
+type Context = BatchRunContext & ServingContext;
 
 const MAX_ATTEMPTS = 4;
 const MAX_DIFFERENCES_LISTED = 20;

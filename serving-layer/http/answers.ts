@@ -45,7 +45,7 @@ export class Refusal extends LambentError {
 }
 
 /** Writes straight to Node's response where there is one: a web `Response` and its stream cost as much as a small query. */
-export function json(value: unknown, outgoing: ServerResponse | undefined): Response {
+export function jsonAnswer(value: unknown, outgoing: ServerResponse | undefined): Response {
   const body = `${toJson(value)}\n`;
   if (!outgoing) return new Response(body, { headers: JSON_HEADERS });
   outgoing.writeHead(200, { ...JSON_HEADERS, 'content-length': Buffer.byteLength(body) }).end(body);

@@ -10,14 +10,14 @@ import { queryPage } from '../query.ts';
 import { readStatus } from '../status.ts';
 import { waitFor } from '../wait-for.ts';
 import type { Access } from './access.ts';
-import { COMMON_HEADERS, failure, json, Refusal } from './answers.ts';
+import { COMMON_HEADERS, failure, jsonAnswer, Refusal } from './answers.ts';
 import { ingest } from './ingest.ts';
 import { listKeys } from './keys.ts';
 import { budget, MAX_BUFFERED_BYTES, MAX_LIVE_CLIENTS, MAX_WAITING_QUERIES } from './limits.ts';
 import { EVENT_HEADERS, liveViews } from './live.ts';
 import { METRICS_TYPE, renderMetrics } from './metrics.ts';
 import { countIn, type Given, PARAMETERS, type ParameterName, queryIn, readParameters, waitIn } from './parameters.ts';
-import type { Description, Served, Service } from './service.ts';
+import type { GenerationSummary, HttpService, PipelineDescription } from './service.ts';
 import { stopping } from './service.ts';
 
 /** They tell nothing of the data. The dashboard's page is among them, so that it can ask for the token. */
@@ -26,7 +26,7 @@ const WITHOUT_TOKEN = new Set(['/healthz', '/readyz', ...ASSET_PATHS]);
 type Handler = (c: Context, given: Given) => unknown;
 
 /** All routes. Once `closing` aborts, the streams and the waiting queries end. */
-export function createApi(service: Service, access: Access, closing: AbortSignal): Hono {
+export function createApi(service: HttpService, access: Access, closing: AbortSignal): Hono {
   const { context, operations, demo } = service;
   const { logger, views } = context.ports;
   const bodies = budget(MAX_BUFFERED_BYTES, 'Too many large bodies are arriving at once. Nothing was appended.');
@@ -41,7 +41,7 @@ export function createApi(service: Service, access: Access, closing: AbortSignal
     app.on(method, path, async (c) => {
       admit(c);
       const answer = await handle(c, readParameters(c.req.url, known));
-      return answer instanceof Response ? answer : json(answer, (c.env as HttpBindings | undefined)?.outgoing);
+      return answer instanceof Response ? answer : jsonAnswer(answer, (c.env as HttpBindings | undefined)?.outgoing);
     });
   }
 
@@ -149,7 +149,7 @@ export function createApi(service: Service, access: Access, closing: AbortSignal
   return app.onError((error) => failure(error, logger));
 }
 
-function describe({ context: { pipeline }, stores, operations, demo }: Service): Description {
+function describe({ context: { pipeline }, stores, operations, demo }: HttpService): PipelineDescription {
   return {
     name: pipeline.name,
     sources: pipeline.sources.map(({ name, format }) => ({ name, format: format.kind })),
@@ -161,6 +161,6 @@ function describe({ context: { pipeline }, stores, operations, demo }: Service):
   };
 }
 
-function summary({ id, cut, records, rejects, startedMs, finishedMs }: Served): Served {
+function summary({ id, cut, records, rejects, startedMs, finishedMs }: GenerationSummary): GenerationSummary {
   return { id, cut, records, rejects, startedMs, finishedMs };
 }

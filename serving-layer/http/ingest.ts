@@ -5,8 +5,8 @@ import { findNamed } from '../../shared/pipeline/names.ts';
 import { decodePositions, encodePositions } from '../tokens.ts';
 import { Refusal } from './answers.ts';
 import { type Budget, MAX_BODY_BYTES } from './limits.ts';
-import { linesOf, listedRecords } from './records.ts';
-import type { Service } from './service.ts';
+import { lineRecords, listedRecords } from './records.ts';
+import type { HttpService } from './service.ts';
 import { type Accepted, RECORD_LIST_TYPE } from './wire.ts';
 
 /** A body may hold millions of short lines, and an object for each would dwarf it. */
@@ -15,7 +15,12 @@ const RECORDS_PER_APPEND = 50_000;
 const CHUNK_OVERHEAD_BYTES = 256;
 
 /** Appends a request's records. A body that is refused or cut short appends nothing. */
-export async function ingest(service: Service, source: string, request: Request, memory: Budget): Promise<Accepted> {
+export async function ingest(
+  service: HttpService,
+  source: string,
+  request: Request,
+  memory: Budget,
+): Promise<Accepted> {
   const { format } = findNamed(service.context.pipeline.sources, source, 'source').records;
   const type = checkedType(request.headers);
   let held = 0;
@@ -24,7 +29,7 @@ export async function ingest(service: Service, source: string, request: Request,
       memory.take(bytes);
       held += bytes;
     });
-    return await appendAll(service, source, (type === RECORD_LIST_TYPE ? listedRecords : linesOf)(body, format));
+    return await appendAll(service, source, (type === RECORD_LIST_TYPE ? listedRecords : lineRecords)(body, format));
   } finally {
     memory.give(held);
   }
@@ -67,7 +72,11 @@ async function readBody(request: Request, charge: (bytes: number) => void): Prom
   return Buffer.concat(chunks, size);
 }
 
-async function appendAll(service: Service, source: string, records: Iterable<string | Uint8Array>): Promise<Accepted> {
+async function appendAll(
+  service: HttpService,
+  source: string,
+  records: Iterable<string | Uint8Array>,
+): Promise<Accepted> {
   const reached = new Map<number, Position>();
   let accepted = 0;
   for (const part of partsOf(records)) {

@@ -3,7 +3,7 @@ import { DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from '../query.ts';
 import { MAX_KEYS } from './keys.ts';
 import { PARAMETERS, type ParameterName } from './parameters.ts';
 import { SCHEMAS } from './schemas.ts';
-import type { Service } from './service.ts';
+import type { HttpService } from './service.ts';
 import { RECORD_LIST_TYPE } from './wire.ts';
 
 const TEXT = { type: 'string' };
@@ -117,7 +117,7 @@ const RECORDS_BODY = {
 };
 
 /** Describes this server: its views and sources by name, and the demo's routes only in the demo. */
-export function openApiDocument({ context: { pipeline }, demo }: Service): object {
+export function openApiDocument({ context: { pipeline }, demo }: HttpService): object {
   const paths: Record<string, object> = {};
   for (const [line, { id, summary, answer, takes = [], errors = [] }] of Object.entries(ROUTES)) {
     const [method, path] = line.split(' ') as [string, string];

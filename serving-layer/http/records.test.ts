@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { csv, type Format, json, text } from '../../shared/pipeline/format.ts';
-import { linesOf, listedRecords } from './records.ts';
+import { lineRecords, listedRecords } from './records.ts';
 
 const lines = (body: string, format: Format<unknown, unknown> = json(z.unknown())) =>
-  Array.from(linesOf(Buffer.from(body, 'latin1'), format), (line) => Buffer.from(line).toString('latin1'));
+  Array.from(lineRecords(Buffer.from(body, 'latin1'), format), (line) => Buffer.from(line).toString('latin1'));
 const listed = (items: unknown, format: Format<unknown, unknown>) =>
   listedRecords(Buffer.from(JSON.stringify(items)), format);
 
@@ -25,7 +25,7 @@ test('a line of spaces is a record of a text source', () => {
 
 test('a record may have 1 MB, and a longer one is refused by its line before any is given', () => {
   expect(lines(`${'x'.repeat(1e6)}\r\n`)).toHaveLength(1);
-  expect(() => linesOf(Buffer.from(`a\n\n${'x'.repeat(1e6 + 1)}`), text())).toThrow('Line 3 is over the limit');
+  expect(() => lineRecords(Buffer.from(`a\n\n${'x'.repeat(1e6 + 1)}`), text())).toThrow('Line 3 is over the limit');
   expect(() => listed([{ text: 'x'.repeat(1e6 + 1) }], text())).toThrow('Record 1 is over the limit');
 });
 

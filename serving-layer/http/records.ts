@@ -11,7 +11,7 @@ const tooLong = (place: string): Refusal =>
   new Refusal(413, 'BAD_INPUT', `${place} is over the limit of 1 MB for a record. ${NOTHING}`);
 
 /** Each line's bytes as they are, without its line ending. The whole body is checked before the first is given. */
-export function linesOf(body: Buffer, format: Format<unknown, unknown>): Iterable<Uint8Array> {
+export function lineRecords(body: Buffer, format: Format<unknown, unknown>): Iterable<Uint8Array> {
   if (['fffe', 'feff'].includes(body.toString('hex', 0, 2)))
     throw new LambentError('BAD_INPUT', `The body is UTF-16. Send UTF-8. ${NOTHING}`);
   const text = body.subarray(body.toString('hex', 0, 3) === 'efbbbf' ? 3 : 0);

@@ -5,7 +5,7 @@ import type { Reject } from '../../shared/flow/rejects.ts';
 import type { Freshness } from '../query.ts';
 import type { Status } from '../status.ts';
 import type { Verification } from '../verification.ts';
-import type { Description, Served } from './service.ts';
+import type { GenerationSummary, PipelineDescription } from './service.ts';
 import type { Accepted, KeyList } from './wire.ts';
 
 const text = z.string();
@@ -19,7 +19,7 @@ const served = object({
   rejects: number,
   startedMs: number,
   finishedMs: number,
-}) satisfies z.ZodType<Served>;
+}) satisfies z.ZodType<GenerationSummary>;
 
 const generation = served.extend({ rows: number }).nullable();
 
@@ -105,7 +105,7 @@ export const SCHEMAS = {
     stores: object({ log: text, files: text, views: text }).nullable(),
     running: z.enum(['batch', 'verify', 'rollback']).nullable(),
     demo: object({ speedLayer: z.enum(['running', 'crashed', 'recovering']) }).nullable(),
-  }) satisfies z.ZodType<Description>,
+  }) satisfies z.ZodType<PipelineDescription>,
   Generation: served,
   Verification: object({
     records: number,

@@ -7,7 +7,7 @@ import { type AccessOptions, accessRules } from './access.ts';
 import { failure } from './answers.ts';
 import { createApi } from './api.ts';
 import { MAX_CONNECTIONS } from './limits.ts';
-import type { Service } from './service.ts';
+import type { HttpService } from './service.ts';
 import { stopping } from './service.ts';
 
 /** How long a request may take to arrive, and how long a client may leave its answer unread. */
@@ -25,7 +25,7 @@ export interface Listener {
   readonly url: string;
   /** Aborts when `close` is called. */
   readonly closing: AbortSignal;
-  attach(service: Service): void;
+  attach(service: HttpService): void;
   close(): Promise<void>;
 }
 
@@ -57,7 +57,7 @@ export async function listen(options: ListenOptions): Promise<Listener> {
   return {
     url: `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`,
     closing: closing.signal,
-    attach(service: Service): void {
+    attach(service: HttpService): void {
       server.on('error', (error) => service.context.ports.logger('warn', `The HTTP server: ${error.message}`));
       attach(createApi(service, access, closing.signal).fetch);
     },

@@ -7,14 +7,17 @@ import type { Verification } from '../verification.ts';
 
 export type Operation = 'batch' | 'verify' | 'rollback';
 
-export type Served = Pick<GenerationStatus, 'id' | 'cut' | 'records' | 'rejects' | 'startedMs' | 'finishedMs'>;
+export type GenerationSummary = Pick<
+  GenerationStatus,
+  'id' | 'cut' | 'records' | 'rejects' | 'startedMs' | 'finishedMs'
+>;
 
 export interface Operations {
   /** The one under way in this process, whoever asked for it. */
   running(): Operation | null;
-  batch(): Promise<Served>;
+  batch(): Promise<GenerationSummary>;
   verify(): Promise<Verification>;
-  rollback(): Promise<Served>;
+  rollback(): Promise<GenerationSummary>;
 }
 
 export type SpeedState = 'running' | 'crashed' | 'recovering';
@@ -29,7 +32,7 @@ export interface Demo {
   sendBroken(): Promise<number>;
 }
 
-export interface Service {
+export interface HttpService {
   readonly context: ServingContext;
   /** Resolves, once the records are durable, to their position. */
   append(source: string, records: readonly (string | Uint8Array)[]): Promise<string>;
@@ -40,7 +43,7 @@ export interface Service {
 }
 
 /** The answer of `/api/pipeline`. */
-export interface Description {
+export interface PipelineDescription {
   readonly name: string;
   readonly sources: readonly { readonly name: string; readonly format: 'json' | 'csv' | 'text' }[];
   readonly views: readonly { readonly name: string; readonly windowed: boolean }[];

@@ -1,11 +1,11 @@
 export { type Aggregator, fold } from './aggregator.ts';
 export { all } from './all.ts';
 export { count } from './count.ts';
-export { type AggregatorDefinition, aggregator } from './custom.ts';
+export { aggregator } from './custom.ts';
 export { type DecimalInput, isDecimal } from './decimal.ts';
-export { type DistinctCountOptions, distinctCount } from './distinct-count.ts';
+export { distinctCount } from './distinct-count.ts';
 export { max, min } from './extremes.ts';
 export { latest } from './latest.ts';
-export { type QuantilesOptions, quantiles } from './quantiles.ts';
+export { quantiles } from './quantiles.ts';
 export { average, sum } from './sum.ts';
 export { type Scored, topK } from './top-k.ts';

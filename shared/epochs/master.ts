@@ -73,7 +73,7 @@ export interface Archive {
 }
 
 /** The master dataset, as the speed layer sees it. */
-export interface Master {
+export interface MasterDataset {
   archive(shard: number, epoch: number): Archive;
   /** Does nothing when the epoch already has a manifest. */
   publish(manifest: Manifest): Promise<void>;

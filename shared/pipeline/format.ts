@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { LambentError, messageOf, quote } from '../errors/error.ts';
 import { badPipeline } from '../errors/place.ts';
 import { joinCsvLine, splitCsvLine } from './csv-line.ts';
 import { jsonParser } from './json-parser.ts';
@@ -67,6 +68,22 @@ export function csv<S extends StandardSchemaV1>(columns: readonly string[], sche
  */
 export function text(): Format<string, string> {
   return { kind: 'text', decode: (line: string) => line, encode: (line: string) => line };
+}
+
+/** A value as a record's or a row's text. A string is taken as already encoded. */
+export function encodeValue(format: Format<unknown, unknown>, value: unknown): string {
+  if (typeof value === 'string') return value;
+  let problem = format.kind === 'text' ? 'it is not a string' : 'it has no such form';
+  try {
+    const text: unknown = format.encode(value);
+    if (typeof text === 'string') return text;
+  } catch (error) {
+    problem = messageOf(error);
+  }
+  throw new LambentError(
+    'BAD_INPUT',
+    `Cannot write ${quote(value)} as ${format.kind}: ${problem}. Nothing was stored.`,
+  );
 }
 
 function validator<S extends StandardSchemaV1>(schema: S): (input: unknown) => StandardSchemaV1.InferOutput<S> {

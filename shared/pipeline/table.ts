@@ -1,5 +1,6 @@
 import { callerPlace } from '../errors/place.ts';
 import type { Format } from './format.ts';
+import { encodeValue } from './format.ts';
 import { checkName } from './names.ts';
 
 /** A static table: rows that `lambent load` replaces as a whole. */
@@ -42,5 +43,5 @@ export function table<In, Row, Index>(
 
 /** A string is taken as an already encoded row. */
 export function encodeRows({ format }: AnyTable, rows: readonly unknown[]): string[] {
-  return rows.map((row) => (typeof row === 'string' ? row : format.encode(row)));
+  return rows.map((row) => encodeValue(format, row));
 }

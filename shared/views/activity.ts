@@ -32,6 +32,8 @@ export interface Activity {
   readonly outages: readonly { readonly store: StoreName; readonly sinceMs: number; readonly message: string }[];
   /** The error that ended the last run. */
   readonly stoppedBy: string | null;
+  /** The interval that the shard runs on, which an option may have changed from the pipeline's. */
+  readonly triggerMs?: number;
   /** Rises with every write. */
   readonly version: number;
 }

@@ -1,4 +1,4 @@
-import type { Manifest, Master } from '../../shared/epochs/master.ts';
+import type { Manifest, MasterDataset } from '../../shared/epochs/master.ts';
 import { isLambentError, LambentError } from '../../shared/errors/error.ts';
 import { damaged } from '../../shared/files/document.ts';
 import { mapConcurrently } from '../../shared/ports/concurrently.ts';
@@ -28,7 +28,7 @@ const READS_AT_ONCE = 16;
 /** Reads without writing. With `reset`, damage to the journal or the snapshot is noted and passed over. */
 export async function readCheckpoint(
   ports: Ports,
-  master: Master,
+  master: MasterDataset,
   journal: Journal,
   reset: boolean,
 ): Promise<Checkpoint> {
@@ -46,7 +46,7 @@ export async function readCheckpoint(
 
 async function readEpoch(
   ports: Ports,
-  master: Master,
+  master: MasterDataset,
   journal: Journal,
   { epoch, committedVersion, reset }: { epoch: number; committedVersion: number; reset: boolean },
 ): Promise<Checkpoint> {

@@ -1,4 +1,4 @@
-import type { Master } from '../../shared/epochs/master.ts';
+import type { MasterDataset } from '../../shared/epochs/master.ts';
 import { LambentError } from '../../shared/errors/error.ts';
 import {
   createOwn,
@@ -30,11 +30,11 @@ export function versionAt(epoch: number, index: number): number {
 export class Journal {
   readonly shard: number;
   readonly #files: FileStore;
-  readonly #master: Master;
+  readonly #master: MasterDataset;
   /** In every entry, so that a writer whose reply was lost can tell its own file from a rival's equal one. */
   readonly #writer: string;
 
-  constructor(files: FileStore, master: Master, shard: number, writer: string) {
+  constructor(files: FileStore, master: MasterDataset, shard: number, writer: string) {
     this.#files = files;
     this.#master = master;
     this.shard = shard;

@@ -1,6 +1,6 @@
 import type { GenericContainer, StartedTestContainer, StartupStatus } from 'testcontainers';
 import type { ContainerPlan } from './recipe.ts';
-import type { Server } from './server.ts';
+import type { TestServer } from './server.ts';
 import { tail } from './tether.ts';
 
 const LOCAL_HOSTS = ['localhost', '127.0.0.1', '::1'];
@@ -48,7 +48,7 @@ export async function describeContainer(plan: ContainerPlan): Promise<GenericCon
 }
 
 /** If this process dies, the reaper container of testcontainers removes the server. */
-export async function containerServer(plan: ContainerPlan): Promise<Server> {
+export async function containerServer(plan: ContainerPlan): Promise<TestServer> {
   const engine = (await (await import('testcontainers')).getContainerRuntimeClient()).container;
   const description = await describeContainer(plan);
   let started: StartedTestContainer | undefined;

@@ -3,7 +3,7 @@ import { delimiter, join } from 'node:path';
 import { jdkTool, jvmFlags } from './java.ts';
 import { isDownloaded, MVN, mavenJars } from './maven.ts';
 import type { Recipe } from './recipe.ts';
-import type { Credentials, Progress, Server } from './server.ts';
+import type { Credentials, OnProgress, TestServer } from './server.ts';
 import { type Program, runProgram, startProgram, tail, temporaryFolder } from './tether.ts';
 
 /** The one version that all three support: Kafka 4 needs at least this, and Cassandra 5.0 at most. */
@@ -29,8 +29,8 @@ export async function jvmServer(
   recipe: Recipe,
   port: number,
   credentials: Credentials | undefined,
-  onProgress: Progress,
-): Promise<Server> {
+  onProgress: OnProgress,
+): Promise<TestServer> {
   const jarFolder = await mavenJars(recipe.artifacts, onProgress);
   const folder = await temporaryFolder('server');
   const cwd = folder.path;

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cachedFolder, cacheRoot } from './cache.ts';
-import type { Progress } from './server.ts';
+import type { OnProgress } from './server.ts';
 import { runProgram } from './tether.ts';
 
 /** `group:artifact:version` each. The first names the set. */
@@ -20,7 +20,7 @@ export function isDownloaded(artifacts: Artifacts): boolean {
 }
 
 /** A cached folder that holds the artifacts' jars and all that they depend on. */
-export async function mavenJars(artifacts: Artifacts, onProgress?: Progress): Promise<string> {
+export async function mavenJars(artifacts: Artifacts, onProgress?: OnProgress): Promise<string> {
   const download = async (cwd: string): Promise<void> => {
     onProgress?.(`Downloading ${artifacts[0]} into ${cacheRoot()}`);
     await writeFile(join(cwd, 'pom.xml'), pom(artifacts));

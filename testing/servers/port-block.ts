@@ -9,7 +9,7 @@ const BLOCK_SIZE = PORTS_PER_SERVER + 1;
 const BLOCKS = 2_000;
 const MAX_TRIES = 100;
 
-export interface Ports {
+export interface PortBlock {
   readonly first: number;
   release(): Promise<void>;
 }
@@ -18,7 +18,7 @@ export interface Ports {
  * Finds `PORTS_PER_SERVER` consecutive free loopback ports. It keeps listening on the port just before them, as a lock:
  * no other test run takes the block while the server is starting or killed, and the system frees the lock on a crash.
  */
-export async function reservePorts(pickBlock: () => number = (): number => randomInt(BLOCKS)): Promise<Ports> {
+export async function reservePorts(pickBlock: () => number = (): number => randomInt(BLOCKS)): Promise<PortBlock> {
   for (let tries = 0; tries < MAX_TRIES; tries++) {
     const lockPort = LOWEST_PORT + pickBlock() * BLOCK_SIZE;
     const lock = await listen(lockPort);

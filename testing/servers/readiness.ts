@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LambentError, messageOf } from '../../shared/errors/error.ts';
-import type { Server } from './server.ts';
+import type { TestServer } from './server.ts';
 
 const START_TIMEOUT_MS = 300_000;
 const PROBE_INTERVAL_MS = 250;
@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 /** Repeats `probe` until it passes. Fails, with the server's log, as soon as the server has died. */
 export async function untilReady(
   name: string,
-  server: Pick<Server, 'isRunning' | 'lastWords'>,
+  server: Pick<TestServer, 'isRunning' | 'lastWords'>,
   probe: () => Promise<void>,
   timeoutMs: number = START_TIMEOUT_MS,
 ): Promise<void> {

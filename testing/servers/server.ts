@@ -1,10 +1,10 @@
 export const SERVER_NAMES = ['kafka', 'hdfs', 'cassandra'] as const;
 export type ServerName = (typeof SERVER_NAMES)[number];
 
-export type Progress = (message: string) => void;
+export type OnProgress = (message: string) => void;
 
 /** A server's process or container. Its ports and data outlive a kill. */
-export interface Server {
+export interface TestServer {
   /** The `LAMBENT_*` variables that lead to it. */
   readonly settings: Record<string, string>;
   /** Returns once it runs, which is long before it is ready. */

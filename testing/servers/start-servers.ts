@@ -11,7 +11,7 @@ import { jvmObstacle, jvmServer } from './jvm-server.ts';
 import { kafka } from './kafka.ts';
 import { reservePorts } from './port-block.ts';
 import { acceptsConnection, untilReady } from './readiness.ts';
-import { type Credentials, type Progress, SERVER_NAMES, type Server, type ServerName } from './server.ts';
+import { type Credentials, type OnProgress, SERVER_NAMES, type ServerName, type TestServer } from './server.ts';
 import { temporaryFolder } from './tether.ts';
 
 export type { ServerName };
@@ -72,7 +72,7 @@ async function startOwn(
   kind: 'containers' | 'jvm',
   names: readonly ServerName[],
   secure: boolean,
-  onProgress: Progress,
+  onProgress: OnProgress,
 ): Promise<Servers> {
   const members = new Map<ServerName, Member>();
   const cleanUps: (() => Promise<void>)[] = [];
@@ -122,10 +122,10 @@ async function startOwn(
   };
 }
 
-type Member = Pick<Server, 'settings' | 'kill' | 'remove'> & { restart(): Promise<void> };
+type Member = Pick<TestServer, 'settings' | 'kill' | 'remove'> & { restart(): Promise<void> };
 
 /** Calls on one server take turns, so that overlapping ones never leave two processes on the same data. */
-function supervise(name: ServerName, server: Server, port: number, onProgress: Progress): Member {
+function supervise(name: ServerName, server: TestServer, port: number, onProgress: OnProgress): Member {
   let last: Promise<void> = Promise.resolve();
   const inTurn = (step: () => Promise<void>) => (): Promise<void> => {
     last = last.then(step, step);

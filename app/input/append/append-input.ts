@@ -1,11 +1,11 @@
 import { isLambentError } from '../../../shared/errors/error.ts';
 import { type ByteColumn, sliceColumn } from '../../../shared/log/records.ts';
 import { appendOnce, type Destination, newAttempt } from './append-once.ts';
-import type { Batch } from './bookmarks.ts';
+import type { Portion } from './bookmarks.ts';
 import { checksumOf, Pending } from './pending.ts';
 
-/** A note costs a file, and HDFS is slow to close one, so a batch is large. */
-const BATCH_BYTES = 4 * 1024 * 1024;
+/** A bookmark costs a file, and HDFS is slow to close one, so a portion is large. */
+const PORTION_BYTES = 4 * 1024 * 1024;
 
 export interface Counts {
   appended: number;
@@ -24,14 +24,14 @@ export async function appendPipe(to: Destination, records: AsyncIterable<ByteCol
 }
 
 /**
- * Appends a file in batches, and has each one noted before any of it is written. `interrupted` is the last batch that
- * an earlier run noted. Throws `CannotResume` if that cannot be completed.
+ * Appends a file in portions, and has each one noted before any of it is written. `interrupted` is the last one
+ * that an earlier run noted. Throws `CannotResume` if that cannot be completed.
  */
 export async function appendFile(
   to: Destination,
   records: AsyncIterable<ByteColumn>,
-  note: (state: Batch | number) => Promise<void>,
-  interrupted: Batch | undefined,
+  note: (state: Portion | number) => Promise<void>,
+  interrupted: Portion | undefined,
   counts: Counts,
 ): Promise<void> {
   const pending = new Pending();
@@ -40,13 +40,13 @@ export async function appendFile(
   let turn = interrupted?.turn ?? 0;
   let toPass = from;
 
-  const appendBatch = async (): Promise<void> => {
+  const appendPortion = async (): Promise<void> => {
     const count = unfinished?.count ?? pending.count;
     const values = pending.take(count);
-    const batch = unfinished ?? { ...(await newAttempt(to, turn)), from, count, crc32: checksumOf(values) };
+    const portion = unfinished ?? { ...(await newAttempt(to, turn)), from, count, crc32: checksumOf(values) };
     if (unfinished && unfinished.crc32 !== checksumOf(values)) throw new CannotResume(READ_DIFFERENTLY);
-    await note(batch);
-    const skipped = await appendOnce(to, values, batch, unfinished !== undefined).catch((error: unknown) => {
+    await note(portion);
+    const skipped = await appendOnce(to, values, portion, unfinished !== undefined).catch((error: unknown) => {
       throw unfinished && isLambentError(error, 'DATA_LOSS') ? new CannotResume(EXPIRED) : error;
     });
     counts.skipped += skipped + (unfinished?.from ?? 0);
@@ -60,10 +60,10 @@ export async function appendFile(
     const passed = Math.min(toPass, values.lengths.length);
     toPass -= passed;
     pending.add(sliceColumn(values, passed, values.lengths.length));
-    if (unfinished ? pending.count >= unfinished.count : pending.sizeBytes >= BATCH_BYTES) await appendBatch();
+    if (unfinished ? pending.count >= unfinished.count : pending.sizeBytes >= PORTION_BYTES) await appendPortion();
   }
   if (unfinished) throw new CannotResume(READ_DIFFERENTLY);
-  if (pending.count > 0) await appendBatch();
+  if (pending.count > 0) await appendPortion();
   await note(from);
 }
 

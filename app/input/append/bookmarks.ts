@@ -11,7 +11,7 @@ import type { FileStore } from '../../../shared/files/file-store.ts';
 import type { Attempt } from './append-once.ts';
 
 /** Records that are appended together. All of the file's earlier ones are in the log, and any of these may be. */
-export interface Batch extends Attempt {
+export interface Portion extends Attempt {
   /** How many of the file's records come before. */
   readonly from: number;
   readonly count: number;
@@ -19,32 +19,32 @@ export interface Batch extends Attempt {
   readonly crc32: number;
 }
 
-export interface Note {
+export interface Bookmark {
   /** Names the list of files that the command was given. */
   readonly command: string;
   /** The same for all files of one command, however often it is resumed. */
   readonly run: string;
   readonly atMs: number;
-  /** The batch under way, or else how many records the finished file had. */
-  readonly state: Batch | number;
+  /** The portion under way, or else how many records the finished file had. */
+  readonly state: Portion | number;
 }
 
 /** How far the ingest of one file has come. */
-export interface Ledger {
-  /** As it was when the ledger was opened. */
-  readonly last: Note | undefined;
+export interface Bookmarker {
+  /** As it was when the bookmarker was opened. */
+  readonly last: Bookmark | undefined;
   /** Fails with `CONFLICT` if another process has written one meanwhile. */
-  write(note: Note): Promise<void>;
+  write(bookmark: Bookmark): Promise<void>;
 }
 
-const NOTE: DocumentKind = {
+const BOOKMARK: DocumentKind = {
   format: 'lambent.ingest',
   version: 1,
   fix: 'It only records that a file was ingested. Delete it to ingest that file from its start.',
 };
 
-/** Notes are numbered, and each replaces those before it, so a file leaves one small note behind. */
-export async function openLedger(files: FileStore, source: string, id: string, name: string): Promise<Ledger> {
+/** Bookmarks are numbered, and each replaces those before it, so a file leaves one small bookmark behind. */
+export async function openBookmarker(files: FileStore, source: string, id: string, name: string): Promise<Bookmarker> {
   const folder = `ingests/${source}/${id}`;
   const pathOf = (number: number): string => `${folder}/${padded(number, 9)}.json`;
   const overtaken = (): LambentError =>
@@ -53,10 +53,10 @@ export async function openLedger(files: FileStore, source: string, id: string, n
   const bytes = number === 0 ? undefined : await files.read(pathOf(number));
   if (bytes === null) throw overtaken();
   return {
-    last: bytes && decodeDocument<Note>(NOTE, bytes, files.locate(pathOf(number))),
-    async write(note: Note): Promise<void> {
+    last: bytes && decodeDocument<Bookmark>(BOOKMARK, bytes, files.locate(pathOf(number))),
+    async write(bookmark: Bookmark): Promise<void> {
       const path = pathOf(++number);
-      const content = encodeDocument(NOTE, note);
+      const content = encodeDocument(BOOKMARK, bookmark);
       const isOwn = await createOwn(files, path, content);
       const numbers = await listNumbered(files, folder);
       if (!isOwn || numbers.at(-1) !== number) throw overtaken();

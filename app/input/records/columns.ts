@@ -3,7 +3,7 @@ import type { InputOptions } from '../options.ts';
 import { cellsOf } from '../syntax/csv-syntax.ts';
 import { isObject, parseJson } from '../syntax/json-syntax.ts';
 import type { CsvLayout, Layout } from '../syntax/layout.ts';
-import { type Row, type Target, type Wanted, wantedBy } from '../target.ts';
+import { type NamedCells, type Target, type Wanted, wantedBy } from '../target.ts';
 import { matchNames } from './names.ts';
 
 /** A file as a table, whether it is CSV or JSON. */
@@ -40,7 +40,7 @@ export function columnsOf(
 }
 
 /** The records that are not broken, by their new names. */
-export function rowsOf({ names, cellsOf }: Columns, records: readonly string[]): Row[] {
+export function rowsOf({ names, cellsOf }: Columns, records: readonly string[]): NamedCells[] {
   return records.flatMap((record) => {
     const entries = cellsOf(record)?.map((cell, index) => [names[index], cell] as const);
     return entries ? [Object.fromEntries(entries.filter(([name, cell]) => name && cell !== undefined))] : [];

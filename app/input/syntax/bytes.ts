@@ -79,7 +79,7 @@ export async function* tap(chunks: AsyncIterable<Buffer>, see: (chunk: Buffer) =
   }
 }
 
-export function piecesOf(bytes: Buffer): Buffer[] {
+export function chunksOf(bytes: Buffer): Buffer[] {
   const count = Math.ceil(bytes.length / CHUNK_BYTES);
   return Array.from({ length: count }, (_, index) => bytes.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES));
 }

@@ -8,7 +8,7 @@ import { isObject, JSON_LINES, jsonValues, parseJson } from './json-syntax.ts';
 import { type Chunk, LINES, type Syntax, splitter, textsOf } from './splitter.ts';
 
 /** The start of a file, in UTF-8. */
-export interface Head {
+export interface FileHead {
   readonly name: string;
   readonly bytes: Buffer;
   readonly isWhole: boolean;
@@ -52,7 +52,7 @@ const DELIMITERS = [',', ';', '\t', '|'];
 /** A header is looked for in so many rows. */
 const MAX_ROWS = 100;
 
-export function layoutOf(head: Head, target: Target, options: InputOptions): Layout {
+export function layoutOf(head: FileHead, target: Target, options: InputOptions): Layout {
   const { kind, columns } = target.format;
   if (kind === 'text') return { kind, syntax: () => LINES, firstLine: 1 };
   const wanted = wantedBy(target).names;
@@ -75,7 +75,7 @@ export function layoutOf(head: Head, target: Target, options: InputOptions): Lay
 }
 
 /** JSON Lines, unless the file opens an array, or has values that make sense where its lines do not. */
-function readAsJson(head: Head, target: Target): JsonReading {
+function readAsJson(head: FileHead, target: Target): JsonReading {
   const fits = (text: string): boolean =>
     isObject(parseJson(text)) || (target.format.kind === 'json' && faultOf(target, text) === undefined);
   const start = head.bytes.subarray(0, 1024).toString().trimStart();
@@ -99,7 +99,7 @@ function readAsJson(head: Head, target: Target): JsonReading {
 }
 
 /** A reading that may be the wrong one, so it refuses nothing: a record over the limit ends with its first line. */
-function trial({ name, bytes, isWhole }: Head, { isFiller, endOf }: Syntax): Chunk {
+function trial({ name, bytes, isWhole }: FileHead, { isFiller, endOf }: Syntax): Chunk {
   const lenient = (text: string, start: number, lineEnd: number, isLast: boolean): number => {
     const end = endOf(text, start, lineEnd, isLast);
     const isTooLong = (end < 0 ? text.length : end) - start > MAX_RECORD_BYTES;
@@ -108,7 +108,7 @@ function trial({ name, bytes, isWhole }: Head, { isFiller, endOf }: Syntax): Chu
   return splitter(name, { isFiller, endOf: lenient })(bytes, isWhole, MAX_ROWS);
 }
 
-function readAsCsv(head: Head, delimiter: string, wanted: readonly string[], options: InputOptions): CsvReading {
+function readAsCsv(head: FileHead, delimiter: string, wanted: readonly string[], options: InputOptions): CsvReading {
   const chunk = trial(head, csvRows(delimiter));
   const rows = textsOf(chunk)
     .map((text, index) => {

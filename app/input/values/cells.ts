@@ -1,5 +1,5 @@
 import { parseJson } from '../syntax/json-syntax.ts';
-import { type Convention, countOf } from './conventions.ts';
+import { type Convention, epochCountOf } from './conventions.ts';
 import { booleanOf, type Field } from './fields.ts';
 import { plainNumber } from './numbers.ts';
 import { epochInstant, hasZone, instantOf, isoTime } from './times.ts';
@@ -47,7 +47,7 @@ function timeReader(field: Field & { kind: 'time' }, convention: Convention, zon
       const isFine = iso === cell && (zone === undefined || hasZone(iso)) && field.keeps(iso);
       return isFine ? cell : field.write(instantOf(iso, zone));
     }
-    const count = epoch || typeof cell === 'number' ? countOf(cell) : undefined;
+    const count = epoch || typeof cell === 'number' ? epochCountOf(cell) : undefined;
     const timeMs = count === undefined ? undefined : epochInstant(count, unit, zone);
     if (timeMs === undefined) return cell;
     if (!field.keeps(timeMs)) return field.write(timeMs);

@@ -153,7 +153,7 @@ export class Evidence {
 
   #addTime(column: TypedColumn, cell: unknown, line: number): void {
     const time = this.#times.get(column)!;
-    const count = countOf(cell);
+    const count = epochCountOf(cell);
     if (typeof cell === 'string' && isoTime(cell, undefined)) time.clear++;
     else if (count !== undefined) {
       const unit = likelyUnit(count);
@@ -169,7 +169,7 @@ export class Evidence {
 }
 
 /** A time that is written as a number. */
-export function countOf(cell: unknown): number | undefined {
+export function epochCountOf(cell: unknown): number | undefined {
   if (typeof cell !== 'string') return typeof cell === 'number' ? cell : undefined;
   const text = plainNumber(cell, 'point') ?? plainNumber(cell, 'comma');
   return text === undefined ? undefined : Number(text);

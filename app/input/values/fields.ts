@@ -1,6 +1,6 @@
 import { isTime, parseTime, type TimeInput } from '../../../shared/time/instant.ts';
 import { parseJson } from '../syntax/json-syntax.ts';
-import { eventTimeField, type Row, type Target, validate } from '../target.ts';
+import { eventTimeField, type NamedCells, type Target, validate } from '../target.ts';
 import { plainNumber } from './numbers.ts';
 import { hasZone } from './times.ts';
 
@@ -37,10 +37,10 @@ const TIME_FORMS: readonly ((timeMs: number) => string | number)[] = [
 const EPOCH_FORMS: typeof TIME_FORMS = [(timeMs) => timeMs, String];
 
 /** Learns what each of `names` wants by trying the values of `rows`, and other forms of them, on the schema. */
-export function probeFields(target: Target, names: readonly string[], rows: readonly Row[]): Map<string, Field> {
+export function probeFields(target: Target, names: readonly string[], rows: readonly NamedCells[]): Map<string, Field> {
   const timeField = eventTimeField(target);
   // Fills up with converted values, so that the event time, which comes last, is tried in a row that is otherwise valid.
-  const converted: Row = {};
+  const converted: NamedCells = {};
   const fields = new Map<string, Field>();
   for (const name of names.toSorted((a, b) => Number(a === timeField) - Number(b === timeField))) {
     const filled = rows.filter((row) => row[name] !== undefined && row[name] !== '');

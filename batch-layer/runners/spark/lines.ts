@@ -13,10 +13,10 @@ export const itemLane = (stage: number): string => `items-${stage}`;
 export const rowLane = (view: number): string => `rows-${view}`;
 export const RECEIPT_LANE = 'receipts';
 
-export type Fields = readonly [lane: string, key: string, pane: string, value: string];
+export type LineFields = readonly [lane: string, key: string, pane: string, value: string];
 
-export function splitLine(line: string): Fields {
-  return line.split(SEPARATOR) as unknown as Fields;
+export function splitLine(line: string): LineFields {
+  return line.split(SEPARATOR) as unknown as LineFields;
 }
 
 export function isInLane(line: string, lane: string): boolean {
@@ -30,7 +30,7 @@ export function itemLine(stage: number, item: Item): string {
   return [itemLane(stage), encoded.slice(0, keyEnd), 0, encoded.slice(keyEnd + 1)].join(SEPARATOR);
 }
 
-export function itemOf([, key, , value]: Fields): Item {
+export function itemOf([, key, , value]: LineFields): Item {
   return decodeItem(`${key}\t${value}`);
 }
 
@@ -39,7 +39,7 @@ export function rowLine(view: number, { key, pane, value }: Row): string {
   return [rowLane(view), Buffer.from(key).toString('hex'), pane, JSON.stringify(value)].join(SEPARATOR);
 }
 
-export function rowOf([, key, pane, value]: Fields): Row {
+export function rowOf([, key, pane, value]: LineFields): Row {
   return { key: Buffer.from(key, 'hex').toString(), pane: Number(pane), value: JSON.parse(value) };
 }
 

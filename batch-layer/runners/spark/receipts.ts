@@ -19,7 +19,7 @@ export interface Receipt {
   readonly runs: readonly Run[];
 }
 
-export function count(tally: Tally, line: string): void {
+export function tallyLine(tally: Tally, line: string): void {
   tally.lines++;
   tally.characters += line.length;
 }
@@ -27,7 +27,7 @@ export function count(tally: Tally, line: string): void {
 /** The first step's input is a line for each split, with its number. */
 export function checkReceipts(receipts: readonly Receipt[], splits: number, steps: number): void {
   let sent: Tally = { lines: 0, characters: 0 };
-  for (let split = 0; split < splits; split++) count(sent, String(split));
+  for (let split = 0; split < splits; split++) tallyLine(sent, String(split));
   for (let step = 0; step < steps; step++) {
     const ofStep = receipts.filter((receipt) => receipt.step === step);
     const read = total(ofStep.map((receipt) => receipt.read));

@@ -24,7 +24,7 @@ import {
   rowOf,
   splitLine,
 } from './lines.ts';
-import { count, type Receipt, type Tally } from './receipts.ts';
+import { type Receipt, type Tally, tallyLine } from './receipts.ts';
 import { type Run, runWriter } from './runs.ts';
 
 const MAX_PARTIALS_BYTES = 64 * 1024 * 1024;
@@ -62,12 +62,12 @@ export async function runStep(step: number, context: StepContext): Promise<void>
         if (isInLane(line, RECEIPT_LANE)) context.write(line);
         else data.push(line);
       }
-      for (const line of data) count(read, line);
+      for (const line of data) tallyLine(read, line);
       yield data;
     }
   }
   function write(line: string): void {
-    count(wrote, line);
+    tallyLine(wrote, line);
     context.write(line);
   }
   const counted = { ...context, input: input(), write };

@@ -1,5 +1,5 @@
 import { type Client, client } from '../../http/client.ts';
-import type { Description } from '../../http/service.ts';
+import type { PipelineDescription } from '../../http/service.ts';
 import { type Transport, transport } from '../../http/transport.ts';
 import type { Status } from '../../status.ts';
 
@@ -7,13 +7,13 @@ const TOKEN_KEY = 'lambent-token';
 /** A status takes seconds while a store is down. Beyond this, the server counts as lost. */
 const READ_TIMEOUT_MS = 45_000;
 
-export interface Snapshot {
+export interface Overview {
   readonly status: Status;
-  readonly pipeline: Description;
+  readonly pipeline: PipelineDescription;
 }
 
 export interface Connection extends Pick<Client, 'queryPage'>, Pick<Transport, 'json'> {
-  snapshot(): Promise<Snapshot>;
+  overview(): Promise<Overview>;
 }
 
 /** The token goes only into a header, and is kept only for the life of the tab. */
@@ -34,8 +34,8 @@ export function connect(): Connection {
   return {
     json,
     queryPage,
-    async snapshot(): Promise<Snapshot> {
-      const [status, pipeline] = await Promise.all([readStatus(), json<Description>('api/pipeline')]);
+    async overview(): Promise<Overview> {
+      const [status, pipeline] = await Promise.all([readStatus(), json<PipelineDescription>('api/pipeline')]);
       return { status, pipeline };
     },
   };

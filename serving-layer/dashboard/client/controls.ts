@@ -2,9 +2,9 @@
 
 import { messageOf } from '../../../shared/errors/error.ts';
 import { counted, elapsed, grouped } from '../../../shared/text/readable.ts';
-import type { Served } from '../../http/service.ts';
+import type { GenerationSummary } from '../../http/service.ts';
 import type { Verification } from '../../verification.ts';
-import type { Connection, Snapshot } from './connection.ts';
+import type { Connection, Overview } from './connection.ts';
 import { byId, element, enable, fill, onPress, show } from './dom.ts';
 import { clipped, generationName } from './format.ts';
 
@@ -27,12 +27,12 @@ function verdictOf({ rows, records, differenceCount, differences: [first], skipp
   return ['bad', `Different: ${grouped(differenceCount)} of ${counted(rows, 'row')}.`, `${example} ${cause}${skipped}`];
 }
 
-function batchOutcome({ id, records, startedMs, finishedMs }: Served): Outcome {
+function batchOutcome({ id, records, startedMs, finishedMs }: GenerationSummary): Outcome {
   const work = `It was computed from ${counted(records, 'raw record')} in ${elapsed(finishedMs - startedMs)}`;
   return ['good', `Serving generation ${generationName(id)}.`, `${work}, and took over in one step.`];
 }
 
-function rollbackOutcome({ id }: Served): Outcome {
+function rollbackOutcome({ id }: GenerationSummary): Outcome {
   const detail = 'The cut moved back, and the speed layer answers for those records again.';
   return ['good', `Back at generation ${generationName(id)}.`, detail];
 }
@@ -69,9 +69,9 @@ const RECOVERED: Outcome = [
   'The speed layer replayed its micro-batches and caught up. Press Verify to check that none was lost or doubled.',
 ];
 
-export function controlPanel({ json }: Connection, refresh: () => void): (snapshot: Snapshot) => void {
+export function controlPanel({ json }: Connection, refresh: () => void): (overview: Overview) => void {
   const pending = new Set<string>();
-  let latest: Snapshot | undefined;
+  let latest: Overview | undefined;
 
   function action<T>(
     path: string,
@@ -116,11 +116,11 @@ export function controlPanel({ json }: Connection, refresh: () => void): (snapsh
   action('demo/late', 'Sending…', lateOutcome);
   action('demo/broken', 'Sending…', brokenOutcome);
 
-  return (snapshot) => {
-    const [before, now] = [latest, snapshot].map((one) => one?.pipeline.demo?.speedLayer);
+  return (overview) => {
+    const [before, now] = [latest, overview].map((one) => one?.pipeline.demo?.speedLayer);
     if (now && !latest) tell(WELCOME);
     if (before && before !== 'running' && now === 'running' && pending.size === 0) tell(RECOVERED);
-    latest = snapshot;
+    latest = overview;
     showButtons();
   };
 }

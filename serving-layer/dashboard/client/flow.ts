@@ -2,7 +2,7 @@
 import { counted, elapsed, grouped } from '../../../shared/text/readable.ts';
 import { totalMs } from '../../../shared/views/activity.ts';
 import type { Status } from '../../status.ts';
-import type { Snapshot } from './connection.ts';
+import type { Overview } from './connection.ts';
 import { byId, element, fill, setText, show } from './dom.ts';
 import { ago, compact, generationName, total } from './format.ts';
 import { layWires, setFlowing } from './wires.ts';
@@ -17,7 +17,7 @@ const offsets = ({ sources }: Status, field: 'end' | 'position'): number =>
 const lagOf = ({ sources }: Status): number | null =>
   sources.some(({ lag }) => lag === null) ? null : total(sources.map(({ lag }) => lag ?? 0));
 
-export function flowPanel(): (snapshot: Snapshot) => void {
+export function flowPanel(): (overview: Overview) => void {
   let recent: Status[] = [];
   layWires();
 
@@ -28,13 +28,13 @@ export function flowPanel(): (snapshot: Snapshot) => void {
     return Math.max(offsets(last, field) - offsets(first, field), 0) / ((last.nowMs - first.nowMs) / 1000);
   }
 
-  return (snapshot) => {
-    const { status } = snapshot;
+  return (overview) => {
+    const { status } = overview;
     recent =
       lagOf(status) === null ? [] : [...recent.filter(({ nowMs }) => status.nowMs - nowMs < RATE_SPAN_MS), status];
-    showStores(snapshot, rateOf('end'));
-    showBatchLayer(snapshot);
-    showSpeedLayer(snapshot, rateOf('position'));
+    showStores(overview, rateOf('end'));
+    showBatchLayer(overview);
+    showSpeedLayer(overview, rateOf('position'));
     showCut(status);
   };
 }
@@ -42,7 +42,7 @@ export function flowPanel(): (snapshot: Snapshot) => void {
 const rateText = (rate: number | null): string =>
   rate === null ? '–' : compact(rate < 10 ? Math.round(rate * 10) / 10 : Math.round(rate));
 
-function showStores({ status, pipeline }: Snapshot, arriving: number | null): void {
+function showStores({ status, pipeline }: Overview, arriving: number | null): void {
   for (const [store, box] of [
     ['log', 'log'],
     ['files', 'master'],
@@ -65,7 +65,7 @@ function showStores({ status, pipeline }: Snapshot, arriving: number | null): vo
   setText('master-unit', sealed === 1 ? 'sealed epoch' : 'sealed epochs');
 }
 
-function showBatchLayer({ status: { generation, nowMs }, pipeline }: Snapshot): void {
+function showBatchLayer({ status: { generation, nowMs }, pipeline }: Overview): void {
   const running = pipeline.running === 'batch';
   const fresh = generation !== null && nowMs - generation.finishedMs < AFTERGLOW_MS;
   byId('batch').classList.toggle('working', running || fresh);
@@ -76,7 +76,7 @@ function showBatchLayer({ status: { generation, nowMs }, pipeline }: Snapshot): 
   setFlowing('batch-query', running || fresh);
 }
 
-function showSpeedLayer({ status, pipeline }: Snapshot, rate: number | null): void {
+function showSpeedLayer({ status, pipeline }: Overview, rate: number | null): void {
   const lag = lagOf(status);
   const lastMs = Math.max(...status.shards.map(({ lastBatchAtMs }) => lastBatchAtMs ?? Number.NEGATIVE_INFINITY));
   const active = Boolean(rate) || status.nowMs - lastMs < 3 * status.triggerMs + RATE_SPAN_MS;

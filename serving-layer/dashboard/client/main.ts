@@ -2,7 +2,7 @@
 import { messageOf } from '../../../shared/errors/error.ts';
 import type { Problem } from '../../status.ts';
 import { redraw } from './charts.ts';
-import { connect, needsToken, type Snapshot, storedToken, storeToken } from './connection.ts';
+import { connect, needsToken, type Overview, storedToken, storeToken } from './connection.ts';
 import { controlPanel } from './controls.ts';
 import { byId, element, fill, setText, show } from './dom.ts';
 import { flowPanel } from './flow.ts';
@@ -37,8 +37,8 @@ function showLink(link: keyof typeof LINK_TEXTS, problems: readonly (readonly [s
   );
 }
 
-function showSnapshot(snapshot: Snapshot): void {
-  const { status } = snapshot;
+function showOverview(overview: Overview): void {
+  const { status } = overview;
   showLink(
     'live',
     status.problems.map(({ part, message }) => [PROBLEM_TITLES[part], message]),
@@ -50,7 +50,7 @@ function showSnapshot(snapshot: Snapshot): void {
   byId('main').classList.toggle('stale', blind);
   if (blind) return;
   show('main', true);
-  for (const panel of panels) panel(snapshot);
+  for (const panel of panels) panel(overview);
   for (const panel of [showMicroBatches, showGenerations, showShards]) panel(status);
 }
 
@@ -76,7 +76,7 @@ function pause(): Promise<void> {
 async function poll(): Promise<never> {
   for (;;) {
     try {
-      showSnapshot(await connection.snapshot());
+      showOverview(await connection.overview());
     } catch (error) {
       if (needsToken(error)) {
         await askForToken();

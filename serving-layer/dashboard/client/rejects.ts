@@ -1,14 +1,14 @@
 import { messageOf } from '../../../shared/errors/error.ts';
 import { grouped } from '../../../shared/text/readable.ts';
 import type { RejectPage } from '../../list-rejects.ts';
-import type { Connection, Snapshot } from './connection.ts';
+import type { Connection, Overview } from './connection.ts';
 import { emptyNote, fill, onPress, setText, show, table } from './dom.ts';
 import { clipped } from './format.ts';
 import { reloader } from './reloader.ts';
 
 const PAGE_ROWS = 50;
 
-export function rejectPanel({ json }: Connection): (snapshot: Snapshot) => void {
+export function rejectPanel({ json }: Connection): (overview: Overview) => void {
   let cursor: string | undefined;
   let next: string | null = null;
 

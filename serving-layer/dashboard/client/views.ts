@@ -1,7 +1,7 @@
 /** The panel of the views: its tabs, its search and its keys. */
 import { messageOf } from '../../../shared/errors/error.ts';
-import type { Description } from '../../http/service.ts';
-import { type Connection, revisionOf, type Snapshot } from './connection.ts';
+import type { PipelineDescription } from '../../http/service.ts';
+import { type Connection, type Overview, revisionOf } from './connection.ts';
 import { byId, element, enable, fill, onPress, setText, show } from './dom.ts';
 import { clipped } from './format.ts';
 import { reloader } from './reloader.ts';
@@ -10,9 +10,9 @@ import { showRows } from './view-rows.ts';
 
 const TYPING_PAUSE_MS = 150;
 
-export function viewPanel(connection: Connection): (snapshot: Snapshot) => void {
+export function viewPanel(connection: Connection): (overview: Overview) => void {
   const search = byId<HTMLInputElement>('search');
-  let views: Description['views'] = [];
+  let views: PipelineDescription['views'] = [];
   let wish: Wish | undefined;
   let data: ViewData = { rows: [] };
   let typing: ReturnType<typeof setTimeout> | undefined;
@@ -60,7 +60,7 @@ export function viewPanel(connection: Connection): (snapshot: Snapshot) => void 
     want({ view: name, windowed, prefix: '' });
   }
 
-  function tabOf({ name }: Description['views'][number], index: number): HTMLElement {
+  function tabOf({ name }: PipelineDescription['views'][number], index: number): HTMLElement {
     const tab = element('button', '', name);
     tab.setAttribute('role', 'tab');
     tab.addEventListener('click', () => open(index));

@@ -1,8 +1,8 @@
-import type { Description } from './descriptions.ts';
+import type { SegmentDescription } from './descriptions.ts';
 
 export interface DescriptionCache {
-  get(segment: string): Description | undefined;
-  set(segment: string, description: Description): void;
+  get(segment: string): SegmentDescription | undefined;
+  set(segment: string, description: SegmentDescription): void;
   delete(segment: string): void;
 }
 
@@ -11,7 +11,7 @@ const PLACE_BYTES = 80;
 
 /** Keeps the most recently used descriptions, within about `maxBytes`, and always the latest. */
 export function descriptionCache(maxBytes: number): DescriptionCache {
-  const entries = new Map<string, { description: Description; bytes: number }>();
+  const entries = new Map<string, { description: SegmentDescription; bytes: number }>();
   let totalBytes = 0;
 
   function forget(segment: string): void {
@@ -20,13 +20,13 @@ export function descriptionCache(maxBytes: number): DescriptionCache {
   }
 
   return {
-    get(segment: string): Description | undefined {
+    get(segment: string): SegmentDescription | undefined {
       const entry = entries.get(segment);
       // A map iterates in the order of insertion, so this makes the entry the last to go.
       if (entry && entries.delete(segment)) entries.set(segment, entry);
       return entry?.description;
     },
-    set(segment: string, description: Description): void {
+    set(segment: string, description: SegmentDescription): void {
       forget(segment);
       const bytes = description.index.reduce((sum, { key }) => sum + PLACE_BYTES + 2 * key.length, ENTRY_BYTES);
       totalBytes += bytes;

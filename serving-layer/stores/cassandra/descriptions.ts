@@ -5,21 +5,21 @@ import type { Session } from './session.ts';
 /** The number of a state is its write version, so a segment never goes back to an earlier one. */
 const STATES = { upserted: 1, loading: 2, loaded: 3, dropping: 4 } as const;
 
-export interface Status {
+export interface SegmentStatus {
   /** None, for a segment that was never written or is gone. */
   readonly state: keyof typeof STATES | null;
   readonly loadId: string | null;
 }
 
-export interface Description extends Status {
+export interface SegmentDescription extends SegmentStatus {
   /** The last place in each part of a loaded segment. It never changes once the state is `loaded`. */
   readonly index: readonly RowKey[];
 }
 
 /** What is known of each segment besides its rows. */
 export interface Descriptions {
-  status(segment: string): Promise<Status>;
-  describe(segment: string): Promise<Description>;
+  status(segment: string): Promise<SegmentStatus>;
+  describe(segment: string): Promise<SegmentDescription>;
   setState(segment: string, state: keyof typeof STATES, loadId?: string): Promise<void>;
   addPart(segment: string, number: number, last: RowKey): Promise<void>;
   drop(segment: string): Promise<void>;
@@ -34,11 +34,11 @@ export function openDescriptions({ run, tables, pipeline }: Session): Descriptio
   const remove = `DELETE FROM ${tables.segments} USING TIMESTAMP ? ${where}`;
 
   return {
-    async status(segment: string): Promise<Status> {
+    async status(segment: string): Promise<SegmentStatus> {
       const [row] = await run(selectStatus, [pipeline, segment]);
       return { state: row?.state ?? null, loadId: row?.load_id ?? null };
     },
-    async describe(segment: string): Promise<Description> {
+    async describe(segment: string): Promise<SegmentDescription> {
       const rows = await run(selectAll, [pipeline, segment]);
       const parts = rows.filter((row) => row.part !== null);
       const index = parts.map((row) => ({ key: row.last_key, pane: row.last_pane.toNumber() }));

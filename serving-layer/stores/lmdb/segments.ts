@@ -5,7 +5,7 @@ import { decodeBlock, decodeCell, encodeCell, KIND, namedKey, placeKey, rowAt, s
 import { getCell, putEntry, scan, setVersioned, type Tree } from './entries.ts';
 
 /** An upserted segment has an entry per row. A loaded one has an entry per block, under the place of its first row. */
-export interface Segment {
+export interface StoredSegment {
   /** Stands for the name in the key of each row. */
   readonly id: number;
   readonly filledBy: 'upsert' | 'load';
@@ -15,16 +15,16 @@ export interface Segment {
 
 const LAST_SEGMENT_ID = namedKey(KIND.setting, 'last-segment-id');
 
-export function findSegment(tree: Tree, name: string): Segment | undefined {
+export function findSegment(tree: Tree, name: string): StoredSegment | undefined {
   const cell = getCell(tree, namedKey(KIND.segment, name));
-  return cell && { ...(JSON.parse(cell.value) as Omit<Segment, 'version'>), version: cell.version };
+  return cell && { ...(JSON.parse(cell.value) as Omit<StoredSegment, 'version'>), version: cell.version };
 }
 
-function saveSegment(tree: Tree, name: string, { id, filledBy, version }: Segment): void {
+function saveSegment(tree: Tree, name: string, { id, filledBy, version }: StoredSegment): void {
   putEntry(tree, namedKey(KIND.segment, name), encodeCell(JSON.stringify({ id, filledBy }), version));
 }
 
-export function segmentToFill(tree: Tree, name: string, filledBy: Segment['filledBy']): Segment {
+export function segmentToFill(tree: Tree, name: string, filledBy: StoredSegment['filledBy']): StoredSegment {
   const found = findSegment(tree, name);
   if (found && (filledBy === 'load' || found.filledBy === 'load')) {
     throw segmentInUse(name);

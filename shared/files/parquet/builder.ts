@@ -1,6 +1,6 @@
 import { type Records, sliceRecords } from '../../log/records.ts';
 import { BinaryPage, Int64Page } from './columns.ts';
-import { type Page, parquetFile } from './file.ts';
+import { type ColumnPage, parquetFile } from './file.ts';
 
 /** A row group ends with the record that brings it to this size, before compression. */
 const ROW_GROUP_BYTES = 4 * 1024 * 1024;
@@ -48,7 +48,7 @@ class PendingGroup {
     for (const page of [this.offsets, this.timestamps, this.batchIds, this.keys, this.values]) page.reset();
   }
 
-  pages(partition: number): Page[] {
+  pages(partition: number): ColumnPage[] {
     const partitionBytes = Buffer.alloc(4);
     partitionBytes.writeInt32LE(partition);
     return [

@@ -12,7 +12,7 @@ const MAGIC = 'PAR1';
 const THREADED_BYTES = 1024 * 1024;
 
 /** One column of a row group, encoded but not yet compressed. */
-export interface Page {
+export interface ColumnPage {
   readonly bytes: Uint8Array;
   /** Lets a query engine skip the row group. */
   readonly statistics?: { readonly min_value: number | bigint; readonly max_value: number | bigint };
@@ -20,11 +20,11 @@ export interface Page {
 
 export interface ParquetFile {
   /** Takes one page for each of `COLUMNS`. A binary column's bytes must not change afterwards; the others may. */
-  addRowGroup(count: number, pages: readonly Page[]): void;
+  addRowGroup(count: number, pages: readonly ColumnPage[]): void;
   finish(): Promise<Uint8Array[]>;
 }
 
-interface CompressedPage extends Omit<Page, 'bytes'> {
+interface CompressedPage extends Omit<ColumnPage, 'bytes'> {
   readonly plainBytes: number;
   readonly compressed: Buffer | Promise<Buffer>;
 }
@@ -33,8 +33,8 @@ interface CompressedPage extends Omit<Page, 'bytes'> {
 export function parquetFile(): ParquetFile {
   const added: { count: number; pages: CompressedPage[] }[] = [];
   return {
-    addRowGroup(count: number, pages: readonly Page[]): void {
-      const compressPage = ({ bytes, statistics }: Page, i: number): CompressedPage => {
+    addRowGroup(count: number, pages: readonly ColumnPage[]): void {
+      const compressPage = ({ bytes, statistics }: ColumnPage, i: number): CompressedPage => {
         const threaded = COLUMNS[i]!.type === 'BYTE_ARRAY' && bytes.length >= THREADED_BYTES;
         // Without the copy, the add-on's memory is freed only once the event loop turns.
         const compressed = (threaded ? compress : compressSync)(bytes, { copyOutputData: true });

@@ -6,7 +6,7 @@ import { type Cluster, connectCluster } from './cluster.ts';
 import { errorType } from './kafka-errors.ts';
 import { kafkaSettings } from './kafka-settings.ts';
 import { AssignerProtocol, type Member } from './kafkajs.ts';
-import { type Claim, splitShards } from './split-shards.ts';
+import { type Holding, splitShards } from './split-shards.ts';
 
 /** A member hears of a rebalance only in the answer to a heartbeat. */
 const HEARTBEAT_MS = 500;
@@ -23,7 +23,7 @@ export interface ShardGroupOptions {
   readonly onAssigned: (shards: number[]) => void;
 }
 
-export interface ShardGroup {
+export interface Membership {
   /** Hands this member's shards to the others at once. It never fails, and `onAssigned` is not called again. */
   leave(): Promise<void>;
 }
@@ -31,9 +31,9 @@ export interface ShardGroup {
 /**
  * Shares shards among processes through a Kafka consumer group, and resolves after the first `onAssigned`. Membership is
  * no lock: a member that is frozen or cut off keeps its shards until it hears otherwise, while another may already have
- * them. The write-ahead log decides between the two.
+ * them. The shard's journal decides between the two.
  */
-export async function joinShardGroup(settings: Settings, options: ShardGroupOptions): Promise<ShardGroup> {
+export async function joinShardGroup(settings: Settings, options: ShardGroupOptions): Promise<Membership> {
   const sessionTimeoutMs = countSetting(settings, 'LAMBENT_KAFKA_SESSION_TIMEOUT_MS') ?? 15_000;
   if (sessionTimeoutMs > MAX_SESSION_TIMEOUT_MS) {
     throw badSetting('LAMBENT_KAFKA_SESSION_TIMEOUT_MS', `${sessionTimeoutMs} is more than a day.`);
@@ -89,18 +89,18 @@ interface GroupMember {
   leave(): Promise<unknown>;
 }
 
-/** Kafka's classic group protocol. Claims and shares travel as JSON in its user data, and no partition is assigned. */
+/** Kafka's classic group protocol. Holdings and shares travel as JSON in its user data, and no partition is assigned. */
 function groupMember(cluster: Cluster, options: ShardGroupOptions, sessionTimeoutMs: number): GroupMember {
   const { group: groupId, topic, shards } = options;
   // Kafka admits only members that speak one protocol, so this keeps out another shard count or another format.
   const protocol = `lambent-v1-${shards}-shards`;
-  let claim: Claim = { shards: [], rebalance: -1 };
+  let holding: Holding = { shards: [], rebalance: -1 };
   let memberId = '';
   let coordinator: Address;
 
   async function join(): Promise<number[]> {
     coordinator = await cluster.coordinator(groupId);
-    const userData = Buffer.from(JSON.stringify(claim));
+    const userData = Buffer.from(JSON.stringify(holding));
     const metadata = AssignerProtocol.MemberMetadata.encode({ version: 0, topics: [topic], userData });
     return cluster.use(coordinator, 'group', async ({ broker }) => {
       const { generationId, members, ...joined } = await broker.joinGroup({
@@ -115,8 +115,8 @@ function groupMember(cluster: Cluster, options: ShardGroupOptions, sessionTimeou
       const groupAssignment = assign(shards, members);
       const { memberAssignment } = await broker.syncGroup({ groupId, generationId, memberId, groupAssignment });
       const share = AssignerProtocol.MemberAssignment.decode(memberAssignment)!.userData;
-      claim = { shards: JSON.parse(share.toString()), rebalance: generationId };
-      return [...claim.shards];
+      holding = { shards: JSON.parse(share.toString()), rebalance: generationId };
+      return [...holding.shards];
     });
   }
 
@@ -129,7 +129,7 @@ function groupMember(cluster: Cluster, options: ShardGroupOptions, sessionTimeou
       }),
     heartbeat: () =>
       cluster.use(coordinator, 'group', ({ broker }) =>
-        broker.heartbeat({ groupId, memberId, groupGenerationId: claim.rebalance }),
+        broker.heartbeat({ groupId, memberId, groupGenerationId: holding.rebalance }),
       ),
     // On another connection, since a join may be waiting on the group's.
     leave: async () =>
@@ -138,10 +138,10 @@ function groupMember(cluster: Cluster, options: ShardGroupOptions, sessionTimeou
 }
 
 function assign(shards: number, members: readonly Member[]): { memberId: string; memberAssignment: Buffer }[] {
-  const claims = members.map(({ memberMetadata }): Claim => {
+  const holdings = members.map(({ memberMetadata }): Holding => {
     return JSON.parse(AssignerProtocol.MemberMetadata.decode(memberMetadata)!.userData.toString());
   });
-  return splitShards(shards, claims).map((share, i) => {
+  return splitShards(shards, holdings).map((share, i) => {
     const userData = Buffer.from(JSON.stringify(share));
     const memberAssignment = AssignerProtocol.MemberAssignment.encode({ version: 0, assignment: {}, userData });
     return { memberId: members[i]!.memberId, memberAssignment };

@@ -1,19 +1,19 @@
 /** What a member held, and the rebalance (as Kafka numbers them) that gave it. */
-export interface Claim {
+export interface Holding {
   readonly shards: readonly number[];
   readonly rebalance: number;
 }
 
 /**
- * Splits `count` shards among members so that shares differ by one at most, and each member keeps as much of its claim
- * as that allows: a shard that moves must be recovered from its checkpoint. Returns a share for each claim, in order.
+ * Splits `count` shards among members so that shares differ by one at most, and each member keeps as much of its holding
+ * as that allows: a shard that moves must be recovered from its checkpoint. Returns a share for each holding, in order.
  */
-export function splitShards(count: number, claims: readonly Claim[]): number[][] {
+export function splitShards(count: number, holdings: readonly Holding[]): number[][] {
   const free = new Set(Array(count).keys());
-  const members = claims.map((claim) => ({ claim, share: [] as number[] }));
-  // A member that was frozen still claims what has since gone to another, so the later claim wins.
-  for (const member of members.toSorted((a, b) => b.claim.rebalance - a.claim.rebalance)) {
-    member.share = member.claim.shards.filter((shard) => free.delete(shard));
+  const members = holdings.map((holding) => ({ holding, share: [] as number[] }));
+  // A member that was frozen still holds what has since gone to another, so the later holding wins.
+  for (const member of members.toSorted((a, b) => b.holding.rebalance - a.holding.rebalance)) {
+    member.share = member.holding.shards.filter((shard) => free.delete(shard));
   }
   const fullestFirst = members.toSorted((a, b) => b.share.length - a.share.length);
   const quota = (rank: number): number => Math.floor(count / members.length) + (rank < count % members.length ? 1 : 0);

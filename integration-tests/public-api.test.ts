@@ -1,0 +1,19 @@
+import * as lambent from 'lambent';
+import * as testing from 'lambent/testing';
+import { expect, test } from 'vitest';
+
+// Whatever is exported stays supported, so adding a name is a decision and removing one is a break.
+test.for([
+  [
+    lambent,
+    `LambentError aggregator all average calendar client count csv distinctCount fold idempotent isCanary isDecimal isTime
+     json latest max min open parseTime pipeline publishTo quantiles serve sessions sliding source sum table text topK
+     tumbling`,
+  ],
+  [
+    testing,
+    `checkAggregatorLaws checkCanary checkLiveness harness manualClock queueSource simulate startServers testOperation`,
+  ],
+] as const)('entry point %$ exports exactly its supported names', ([module, names]) => {
+  expect(Object.keys(module).sort()).toEqual(names.split(/\s+/));
+});
