@@ -155,12 +155,13 @@ services:
     ports: ["127.0.0.1:9042:9042"]
     volumes: ["cassandra:/var/lib/cassandra"]
     # By default a write is acknowledged before it is on disk, and a killed node has no replica to get it back from.
-    # The image has no variable for this.
+    # A finer index speeds up look-ups. The image has no variable for either.
     command:
       - bash
       - -ec
       - |
         sed -i -e 's/^commitlog_sync:.*/commitlog_sync: batch/' -e '/^commitlog_sync_period/d' /etc/cassandra/cassandra.yaml
+        sed -i -e '/^column_index_size:/d' -e '$$a column_index_size: 4KiB' /etc/cassandra/cassandra.yaml
         exec docker-entrypoint.sh cassandra -f
     environment:
       MAX_HEAP_SIZE: 1G

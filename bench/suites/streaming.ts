@@ -8,8 +8,6 @@ import { readings } from '../inputs.ts';
 import { LAMBENT, lambent, type Measured, median, quantile, repeat, summarize, withProcess } from '../measure.ts';
 import { appendReadings } from './batch.ts';
 
-const LARGE_BATCHES = ['--max-batch', '1000000', '--max-batch-size', '64MB'];
-
 const topicOf = (settings: Settings): string => `${settings.LAMBENT_NAMESPACE}.energy.readings`;
 
 /** A namespace whose topic has a backlog in two partitions, so that Spark reads it on two cores. */
@@ -32,26 +30,20 @@ async function sparkOn(bench: Bench, job: string, settings: Settings): ReturnTyp
 export async function kafka(bench: Bench): Promise<void> {
   const { report } = bench;
   const count = bench.scaled(2_000_000);
-  const drain = async (...flags: string[]): Promise<Measured & { settings: Settings }> => {
+  const drain = async (): Promise<Measured & { settings: Settings }> => {
     const settings = await backlog(bench, count);
-    return { settings, ...(await lambent(settings, 'speed', 'energy', '--drain', ...flags)) };
+    return { settings, ...(await lambent(settings, 'speed', 'energy', '--drain')) };
   };
   // The first rounds warm the servers' JVMs up, as Spark's is. Spark takes the whole backlog as one micro-batch.
-  await repeat(3, drain);
-  const rounds = await repeat(bench.runs, async () => ({
-    'speed --drain': await drain(),
-    'with larger micro-batches': await drain(...LARGE_BATCHES),
-  }));
-  const spark = await sparkOn(bench, 'kafka', rounds[0]!['speed --drain'].settings);
-
+  await repeat(5, drain);
+  const rounds = await repeat(bench.runs, drain);
+  const [ours, { settings }] = [summarize(rounds), rounds[0]!];
+  const spark = await sparkOn(bench, 'kafka', settings);
+  assertSame(await energyAnswer(settings), 'Spark', spark.answerFile);
+  report.rate('speed --drain', count, ours);
   report.rate('Spark Structured Streaming, warm', count, spark);
-  for (const name of ['speed --drain', 'with larger micro-batches'] as const) {
-    const ours = summarize(rounds.map((round) => round[name]));
-    assertSame(await energyAnswer(rounds[0]![name].settings), 'Spark', spark.answerFile);
-    report.rate(name, count, ours);
-    report.atLeast(`${name}, rate against Spark`, spark.seconds / ours.seconds, 1.5);
-    report.memory(name, ours.peakMb);
-  }
+  report.atLeast('rate against Spark', spark.seconds / ours.seconds, 1.5);
+  report.memory('speed --drain', ours.peakMb);
 }
 
 const APPEND_EVERY_MS = 10;

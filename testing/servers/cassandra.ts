@@ -71,6 +71,8 @@ function configuration({ port, bindHost, credentials }: Placement): string {
     start_native_transport: true,
     // The default acknowledges a write before it is on disk, and a killed node has no replica to get it back from.
     commitlog_sync: 'batch',
+    // A look-up scans one indexed stretch of its partition, by default 64 KiB.
+    column_index_size: '4KiB',
     auto_snapshot: false,
     // The defaults of one to five seconds are too tight for a machine that also runs the tests.
     write_request_timeout: '10s',
