@@ -63,6 +63,28 @@ test('status, rejects, batch, verify and rollback tell what happened', async () 
   expect((await cli.json('status', 'energy')).generation.id).toMatch(/^1-/);
 });
 
+test('a rollback warns of a view that the earlier generation cannot serve', async () => {
+  const cli = commandLine();
+  const before = 'integration-tests/tally.fixture.ts';
+  const after = 'integration-tests/tally-changed.fixture.ts';
+  await cli.ok(['ingest', before, 'events', '-'], '{"key":"a"}\n');
+  await cli.ok(['speed', before, '--drain']);
+  await cli.ok(['batch', before]);
+  await cli.ok(['batch', after]);
+  const { code, stderr } = await cli.run(['rollback', after]);
+  expect([code, stderr.match(/lacks this version of view "\w+"/g)]).toEqual([
+    0,
+    ['lacks this version of view "total"'],
+  ]);
+});
+
+test('loading an empty file warns that the table is empty', async () => {
+  expect(await commandLine().run(['load', 'word-count', 'special-words', '-'], '')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('is empty now'),
+  });
+});
+
 test('verify exits with 1 on a difference, and shows it', async () => {
   const cli = commandLine();
   await cli.ok(['ingest', 'word-count', 'lines', '-'], 'the word\n');

@@ -99,6 +99,11 @@ export function rollbackCommand(cli: Cli): void {
     withDeployment(cli, name, flags, ['views'], async (deployment) => {
       const generation = await deployment.rollback();
       cli.terminal.logger('info', `Back at ${describeGeneration(generation)}.`, { generation: generation.id });
+      for (const view of deployment.pipeline.views) {
+        if (generation.views.some(({ id }) => id === view.id)) continue;
+        const advice = `Deploy the code that made it, or run \`lambent batch ${name}\`.`;
+        cli.terminal.logger('warn', `That generation lacks this version of view "${view.name}". ${advice}`);
+      }
     }),
   );
 }

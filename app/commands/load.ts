@@ -18,6 +18,11 @@ export function loadCommand(cli: Cli): void {
         const rows = await readRows(cli, findNamed(deployment.pipeline.tables, tableName, 'table'), path, flags);
         await deployment.loadTable(tableName, rows);
         await cli.terminal.print(`Loaded ${counted(rows.length, 'row')}.\n`);
+        if (rows.length === 0)
+          cli.terminal.logger(
+            'warn',
+            `Table "${tableName}" is empty now. If that was not meant, check the file and load it again.`,
+          );
       }),
     );
 }
