@@ -1,6 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { ByteColumn } from '../log/records.ts';
 
+/** What `toString` calls once it has checked its arguments, which takes a quarter of its time. */
+interface SlicingBuffer extends Buffer {
+  utf8Slice(start: number, end: number): string;
+}
+
 /**
  * Makes a function that gives the text of the value at an index, or throws the reason why there is none. Each is
  * decoded alone: a slice of one large string would keep all of it in memory for as long as a key or a value lives.
@@ -10,7 +15,7 @@ export function textReader({ bytes, starts, lengths }: ByteColumn): (index: numb
     const length = lengths[index]!;
     if (length < 0) throw new Error('the record has no value');
     const start = starts[index]!;
-    const text = bytes.toString(undefined, start, start + length);
+    const text = (bytes as SlicingBuffer).utf8Slice(start, start + length);
     // Decoding turns every invalid byte into U+FFFD, so only a text that holds one needs a second look.
     if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, start + length))) throw new Error('invalid UTF-8');
     return text;

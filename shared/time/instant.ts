@@ -54,11 +54,22 @@ export function isTime(input: unknown): boolean {
 
 function readTime(input: unknown): number {
   let timeMs = Number.NaN;
-  if (typeof input === 'string') timeMs = readIso(input);
+  if (typeof input === 'string') timeMs = readRepeatedIso(input);
   else if (typeof input === 'number')
     timeMs = Math.floor(input) + 0; // Adding 0 turns -0 into 0.
   else if (input instanceof Date) timeMs = input.getTime();
   return timeMs >= YEAR_1_MS && timeMs < YEAR_10000_MS ? timeMs : Number.NaN;
+}
+
+const last = { text: '', timeMs: Number.NaN };
+
+/** Neighbouring records often have the same time, and comparing two texts costs less than reading one. */
+function readRepeatedIso(text: string): number {
+  if (text !== last.text) {
+    last.text = text;
+    last.timeMs = readIso(text);
+  }
+  return last.timeMs;
 }
 
 /** `Date.parse` will not do: it is slower, reads a time with no zone as local, and takes February 30 for March 2. */
