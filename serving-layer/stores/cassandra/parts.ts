@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { mapConcurrently } from '../../../shared/ports/concurrently.ts';
+import { mapConcurrently, together } from '../../../shared/ports/concurrently.ts';
 import { MAX_KEY_BYTES, type Row, type RowKey } from '../../../shared/views/view-store.ts';
 import type { Session } from './session.ts';
 
@@ -12,7 +12,7 @@ export interface Part {
 }
 
 export interface Parts {
-  write(part: Part, rows: readonly Row[], version: number): Promise<void>;
+  write(shares: readonly { readonly part: Part; readonly rows: readonly Row[] }[], version: number): Promise<void>;
   /** Rows from `first` on; with `oneKey`, only those of its key. */
   read(part: Part, first: RowKey, oneKey: boolean, limit: number): Promise<Row[]>;
   drop(parts: readonly Part[]): Promise<void>;
@@ -44,13 +44,19 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
   const remove = `DELETE FROM ${tables.rows} USING TIMESTAMP ? ${where}`;
 
   return {
-    write: ({ segment, loadId, number }, rows, version) =>
-      fewAtOnce(batchesOf(rows), (some) =>
-        batch(
+    async write(shares, version): Promise<void> {
+      const paramsOf = ({ segment, loadId, number }: Part, rows: readonly Row[]): unknown[][] =>
+        rows.map(({ key, pane, value }) => [version, value, pipeline, segment, loadId, number, key, pane]);
+      if (areFew(shares.flatMap(({ rows }) => rows))) {
+        return batch(
           update,
-          some.map(({ key, pane, value }) => [version, value, pipeline, segment, loadId, number, key, pane]),
-        ),
-      ),
+          shares.flatMap(({ part, rows }) => paramsOf(part, rows)),
+        );
+      }
+      await together(
+        shares.map(({ part, rows }) => fewAtOnce(batchesOf(rows), (some) => batch(update, paramsOf(part, some)))),
+      );
+    },
     async read({ segment, loadId, number }: Part, first: RowKey, oneKey: boolean, limit: number): Promise<Row[]> {
       // The server refuses a very long key. Past the longest stored one, further text cannot change its place.
       const key = first.key.slice(0, MAX_KEY_BYTES + 2);
@@ -61,6 +67,11 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
     drop: (parts) =>
       fewAtOnce(parts, ({ segment, loadId, number }) => run(remove, [DROP_VERSION, pipeline, segment, loadId, number])),
   };
+}
+
+/** Few rows go in one request, whatever their partitions. Cassandra warns of such a batch from 5 kB on. */
+function areFew(rows: readonly Row[]): boolean {
+  return rows.length <= 32 && rows.reduce((chars, row) => chars + row.key.length + row.value.length, 0) <= 1024;
 }
 
 function batchesOf(rows: readonly Row[]): Row[][] {

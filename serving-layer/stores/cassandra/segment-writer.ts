@@ -37,7 +37,7 @@ export function segmentWriter(
       await announceUpserts(segment);
       const groups = hashedParts(segment).map((part) => ({ part, rows: [] as Row[] }));
       for (const row of rows) groups[hashedPartOf(row.key)]!.rows.push(row);
-      await Promise.all(groups.map((group) => parts.write(group.part, group.rows, version)));
+      await parts.write(groups, version);
       // The tombstones of a drop hide these rows, unless this writer slept for longer than they are kept.
       if (systemClock.now() - startMs > STALL_MS) await announceUpserts(segment);
     },
@@ -53,7 +53,7 @@ export function segmentWriter(
         await descriptions.addPart(segment, count, rows.at(-1)!);
         const status = await descriptions.status(segment);
         if (status.state !== 'loading' || status.loadId !== loadId) throw segmentDropped(segment);
-        await parts.write({ segment, loadId, number: count++ }, rows, 1);
+        await parts.write([{ part: { segment, loadId, number: count++ }, rows }], 1);
       }
       await descriptions.setState(segment, 'loaded');
       const status = await descriptions.status(segment);

@@ -13,7 +13,7 @@ export interface Session {
   readonly tables: Tables;
   /** Gives the rows of all pages. */
   run(query: string, params: unknown[], options?: cassandra.QueryOptions): Promise<cassandra.types.Row[]>;
-  /** Runs one statement many times as an unlogged batch. All must write to the same partition. */
+  /** Runs one statement many times as an unlogged batch. A large one must keep to one partition. */
   batch(query: string, paramsOfEach: unknown[][]): Promise<void>;
   close(): Promise<void>;
 }
