@@ -25,7 +25,7 @@ const MB = 1024 * 1024;
 
 const SPEED_DEFAULTS: Omit<SpeedOptions, 'triggerMs'> = {
   maxBatchRecords: 250_000,
-  maxBatchBytes: 16 * MB,
+  maxBatchBytes: 12 * MB,
   maxEpochBytes: 64 * MB,
   maxEpochAgeMs: 10 * 60_000,
   maxStateBytes: 256 * MB,

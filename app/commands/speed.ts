@@ -32,7 +32,7 @@ export function withSpeedFlags(command: Command): Command {
   return command
     .option('--trigger <duration>', "the time between micro-batches (default: the pipeline's, 1s)", parseInterval)
     .option('--max-batch <records>', 'the most records in a micro-batch (default: 250000)', parseCount)
-    .option('--max-batch-size <size>', 'about the most bytes in a micro-batch (default: 16MB)', parseSize)
+    .option('--max-batch-size <size>', 'about the most bytes in a micro-batch (default: 12MB)', parseSize)
     .option('--epoch-size <size>', 'seal an epoch at this much raw data (default: 64MB)', parseSize)
     .option('--epoch-age <duration>', 'seal an epoch at this age (default: 10m)', parseInterval)
     .option('--max-state <size>', "stop when a shard's operator state is larger (default: 256MB)", parseSize)

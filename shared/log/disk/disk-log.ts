@@ -78,10 +78,10 @@ export async function openDiskLog(path: string, options: DiskLogOptions = {}): P
 
   async function read(request: ReadRequest): Promise<ReadResult> {
     const partition = index.read(() => find(request));
-    const block = index.read(() => locate(partition, request));
-    if (!block) return { chunks: [], next: request.to };
+    const spans = index.read(() => locate(partition, request));
     try {
-      return await readBlock(partition.folder, block, request);
+      const results = await Promise.all(spans.map((span) => readBlock(partition.folder, span, request)));
+      return { chunks: results.flatMap(({ chunks }) => chunks), next: results.at(-1)?.next ?? request.to };
     } catch (error) {
       // A segment that another process released just now is lost data, not damage.
       index.read(() => checkRange(request, boundsOf(partition)));

@@ -8,6 +8,8 @@ import { readSegment, segmentPath, writeSegment } from './segments.ts';
 
 /** Small frames share a block up to this size, so a trickle of appends adds few index entries. */
 const BLOCK_BYTES = 32 * 1024;
+/** A read is made of buffers of about this size. Larger ones leave the allocator with holes that it cannot use again. */
+const SPAN_BYTES = 1024 * 1024;
 const MIN_FREED_BYTES = 64 * 1024;
 
 export interface DiskPartition {
@@ -49,17 +51,22 @@ export function appendRuns(
   return { written: frames.length, end: block.end };
 }
 
-/** Joins the blocks that a read needs into one. It stops at the end of a segment, so a read is one call to the disk. */
-export function locate(partition: DiskPartition, request: ReadRequest): Block | undefined {
+/** The blocks that a read needs, joined into spans that each take one call to the disk. */
+export function locate(partition: DiskPartition, request: ReadRequest): Block[] {
   checkRange(request, boundsOf(partition));
-  if (request.from === request.to) return undefined;
-  let span = partition.blocks.holding(request.from);
-  if (!span || span.end <= request.from) throw damaged(partition.folder, `has no index entry for ${request.from}`);
-  for (const block of partition.blocks.between(span.start + 1, request.to)) {
-    if (span.size >= request.maxBytes || block.segment !== span.segment) break;
-    span = { ...span, end: block.end, size: span.size + block.size };
+  if (request.from === request.to) return [];
+  const first = partition.blocks.holding(request.from);
+  if (!first || first.end <= request.from) throw damaged(partition.folder, `has no index entry for ${request.from}`);
+  const spans = [first];
+  let bytes = first.size;
+  for (const block of partition.blocks.between(first.start + 1, request.to)) {
+    if (bytes >= request.maxBytes || block.segment !== first.segment) break;
+    const span = spans.pop()!;
+    if (span.size >= SPAN_BYTES) spans.push(span, block);
+    else spans.push({ ...span, end: block.end, size: span.size + block.size });
+    bytes += block.size;
   }
-  return span;
+  return spans;
 }
 
 export async function readBlock(folder: string, block: Block, { from, to }: ReadRequest): Promise<ReadResult> {
