@@ -16,8 +16,8 @@ export function tlsSettings(settings: Settings, prefix: string): TlsSettings | u
     throw badSetting(`${prefix}_${cert ? 'KEY' : 'CERT'}_FILE`, 'a client certificate and its key go together.');
   }
   const checks = {
-    CA: () => ca && new X509Certificate(ca),
-    CERT: () => cert && new X509Certificate(cert),
+    CA: () => ca && checkCertificate(ca),
+    CERT: () => cert && checkCertificate(cert),
     KEY: () => key && createSecureContext({ cert, key }),
   };
   for (const [part, check] of Object.entries(checks)) {
@@ -29,4 +29,10 @@ export function tlsSettings(settings: Settings, prefix: string): TlsSettings | u
     }
   }
   return flagSetting(settings, `${prefix}_TLS`) || ca || cert ? { ca, cert, key } : undefined;
+}
+
+/** `X509Certificate` also reads DER, which a TLS context would ignore as a CA without a word. */
+function checkCertificate(file: Buffer): void {
+  if (!file.includes('CERTIFICATE-----')) throw new Error('it holds no PEM certificate');
+  new X509Certificate(file);
 }
