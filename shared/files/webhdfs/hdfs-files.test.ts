@@ -1,4 +1,5 @@
-import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { FileStore } from '../file-store.ts';
 import { openHdfsFiles } from './hdfs-files.ts';
 import { type Call, type Handler, type MockHdfs, mockHdfs, refuse, standby } from './mock-hdfs.fixture.ts';
@@ -12,6 +13,14 @@ const hangUp: Handler = ({ request }) => request.socket.destroy();
 const loseReply: Handler = async (call) => (await call.perform()) && hangUp(call);
 const nextCall = (prefix: string) => new Promise<Call>((resolve) => hdfs.once(prefix, resolve));
 const stepTimers = () => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+
+/** Resolves when the client has read the head of a response. */
+function nextResponse() {
+  return new Promise((resolve) => {
+    subscribe('http.client.response.finish', resolve);
+    onTestFinished(() => void unsubscribe('http.client.response.finish', resolve));
+  });
+}
 
 async function* once() {
   yield content;
@@ -191,9 +200,10 @@ describe('streams', () => {
     stepTimers();
     const [asked, reading] = [nextCall('dn OPEN'), files.read('first')];
     (await asked).response.writeHead(200, { 'content-length': 7 }).write('co');
-    const outcome = expect(reading).rejects.toMatchObject(failure('UNAVAILABLE', 'no answer for 30 s'));
-    for (let second = 0; second < 60; second++) await vi.advanceTimersByTimeAsync(1000);
-    await outcome;
+    await nextResponse();
+    await new Promise(setImmediate);
+    vi.advanceTimersByTime(30_000);
+    await expect(reading).rejects.toMatchObject(failure('UNAVAILABLE', 'no answer for 30 s'));
   });
 
   it('pulls content no faster than the DataNode takes it, and stops at a refusal', async () => {
