@@ -24,6 +24,8 @@ export const DROP_VERSION = 2 ** 53;
 const HASHED_PARTS = 4;
 const BATCH_ROWS = 1000;
 const BATCH_CHARS = 256 * 1024;
+const FEW_ROWS = 32;
+const FEW_CHARS = 1024;
 const REQUESTS_IN_FLIGHT = 4;
 const MAX_LIMIT = 2 ** 31 - 1;
 
@@ -47,7 +49,7 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
     async write(shares, version): Promise<void> {
       const paramsOf = ({ segment, loadId, number }: Part, rows: readonly Row[]): unknown[][] =>
         rows.map(({ key, pane, value }) => [version, value, pipeline, segment, loadId, number, key, pane]);
-      if (areFew(shares.flatMap(({ rows }) => rows))) {
+      if (areFew(shares.map(({ rows }) => rows))) {
         return batch(
           update,
           shares.flatMap(({ part, rows }) => paramsOf(part, rows)),
@@ -70,8 +72,13 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
 }
 
 /** Few rows go in one request, whatever their partitions. Cassandra warns of such a batch from 5 kB on. */
-function areFew(rows: readonly Row[]): boolean {
-  return rows.length <= 32 && rows.reduce((chars, row) => chars + row.key.length + row.value.length, 0) <= 1024;
+function areFew(lists: readonly (readonly Row[])[]): boolean {
+  if (lists.reduce((count, rows) => count + rows.length, 0) > FEW_ROWS) return false;
+  return lists.flat().reduce((chars, row) => chars + charsOf(row), 0) <= FEW_CHARS;
+}
+
+function charsOf({ key, value }: Row): number {
+  return key.length + value.length;
 }
 
 function batchesOf(rows: readonly Row[]): Row[][] {
@@ -79,7 +86,7 @@ function batchesOf(rows: readonly Row[]): Row[][] {
   let chars = 0;
   for (const row of rows) {
     const last = batches.at(-1);
-    const rowChars = row.key.length + row.value.length;
+    const rowChars = charsOf(row);
     if (last && last.length < BATCH_ROWS && chars + rowChars <= BATCH_CHARS) {
       last.push(row);
       chars += rowChars;
