@@ -2,7 +2,7 @@ import { cp, mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join, parse, resolve, sep } from 'node:path';
 import { isLambentError, LambentError, messageOf, quote } from '../../shared/errors/error.ts';
-import { isDiskFull } from '../../shared/errors/system.ts';
+import { hasCode, isDiskFull } from '../../shared/errors/system.ts';
 import { packOwnPackage } from './own-package.ts';
 import { projectName, writeTemplate } from './template.ts';
 
@@ -45,9 +45,9 @@ async function checkEmpty(folder: string): Promise<void> {
   const refuse = (problem: string): never => {
     throw new LambentError('BAD_INPUT', `${JSON.stringify(folder)} ${problem}. Name a new or empty folder.`);
   };
-  const names = await readdir(folder).catch((error: NodeJS.ErrnoException) => {
-    if (error.code === 'ENOENT') return [];
-    if (error.code === 'ENOTDIR') return refuse('is not a folder');
+  const names = await readdir(folder).catch((error: unknown) => {
+    if (hasCode(error, 'ENOENT')) return [];
+    if (hasCode(error, 'ENOTDIR')) return refuse('is not a folder');
     throw error;
   });
   const found = names.find((name) => !HARMLESS.includes(name));

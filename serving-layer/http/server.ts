@@ -3,6 +3,7 @@ import { createServer, type Server } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { LambentError, messageOf, quote } from '../../shared/errors/error.ts';
+import { hasCode } from '../../shared/errors/system.ts';
 import { type AccessOptions, accessRules } from './access.ts';
 import { failure } from './answers.ts';
 import { createApi } from './api.ts';
@@ -76,7 +77,7 @@ async function bind(server: Server, { host, ports }: ListenOptions): Promise<voi
       await once(server.listen(port, host), 'listening');
       return;
     } catch (cause) {
-      const taken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
+      const taken = hasCode(cause, 'EADDRINUSE');
       if (taken && i < ports.length - 1) continue;
       const message = taken
         ? `Port ${port} is in use. Stop what has it, or choose another with --port; 0 picks a free one.`
