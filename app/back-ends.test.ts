@@ -1,8 +1,8 @@
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { mockS3 } from '../adapters/s3/mock-s3.fixture.ts';
+import { temporaryFolder } from '../testing/temporary-folder.fixture.ts';
 import { openBackEnds, storeKinds } from './back-ends.ts';
 
 test('the settings pick one file store', () => {
@@ -13,8 +13,8 @@ test('the settings pick one file store', () => {
 });
 
 test("a named module's credentials take the place of the settings'", async () => {
-  const [s3, folder] = [await mockS3(), await mkdtemp(join(tmpdir(), 'lambent-'))];
-  onTestFinished(() => rm(folder, { recursive: true }).then(s3.stop));
+  const [s3, folder] = [await mockS3(), temporaryFolder()];
+  onTestFinished(s3.stop);
   async function connect(name: string, source?: string) {
     if (source) await writeFile(join(folder, name), source);
     const settings = { ...s3.settings, LAMBENT_S3_CREDENTIALS_MODULE: join(folder, name) };

@@ -1,7 +1,5 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
 import { memoryFiles } from '../adapters/memory/memory-files.ts';
 import { memoryLog } from '../adapters/memory/memory-log.ts';
 import { memoryViews } from '../adapters/memory/memory-views.ts';
@@ -10,12 +8,12 @@ import { ensureTopics } from '../shared/pipeline/topics.ts';
 import { bytesAt } from '../shared/ports/log/records.ts';
 import type { Ports } from '../shared/ports/ports.ts';
 import type { Clock } from '../shared/time/clock.ts';
+import { temporaryFolder } from '../testing/temporary-folder.fixture.ts';
 import { type IngestOptions, ingestFiles } from './ingest.ts';
 
 /** A file that lasts until the end of the test. */
 export function fileWith(content: string | Buffer): string {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-input-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   writeFileSync(join(folder, 'input'), content);
   return join(folder, 'input');
 }

@@ -1,12 +1,11 @@
-import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../testing/temporary-folder.fixture.ts';
 import { isBuildCurrent, stampOf } from './build-stamp.js';
 
 function built(): string {
-  const root = mkdtempSync(join(tmpdir(), 'lambent-stamp-'));
-  onTestFinished(() => rmSync(root, { recursive: true }));
+  const root = temporaryFolder();
   for (const folder of ['dist', 'app/deep']) mkdirSync(join(root, folder), { recursive: true });
   writeFileSync(join(root, 'tsconfig.build.json'), '{ "include": ["app"] }');
   writeFileSync(join(root, 'app/deep/a.ts'), 'one');

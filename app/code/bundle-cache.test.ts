@@ -1,12 +1,11 @@
-import { chmodSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../testing/temporary-folder.fixture.ts';
 import { bundleCache } from './bundle-cache.ts';
 
 function caches() {
-  const parent = mkdtempSync(join(tmpdir(), 'lambent-'));
-  onTestFinished(() => rmSync(parent, { recursive: true }));
+  const parent = temporaryFolder();
   return {
     of: (file: string) => bundleCache({ startedMs: 0, files: [file], options: [] }, parent),
     folder: () => join(parent, readdirSync(parent)[0]!),

@@ -1,14 +1,13 @@
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../testing/temporary-folder.fixture.ts';
 import { locatePipeline } from '../load-pipeline.ts';
 import { codeOf } from './code.ts';
 import { tsconfigTexts } from './typescript.ts';
 
 function fingerprintWith(helper: string) {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   writeFileSync(join(folder, 'pipeline.mjs'), "export { default } from './helper.mjs'; console.log(import.meta.url);");
   writeFileSync(join(folder, 'helper.mjs'), helper);
   return codeOf(locatePipeline(join(folder, 'pipeline.mjs'))).fingerprint();
@@ -30,8 +29,7 @@ test('a pipeline that uses zod has a fingerprint', async () => {
 });
 
 test('a tsconfig.json counts with all that it extends', () => {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   const texts = {
     'tsconfig.json': '{ /* a comment */ "extends": ["./base", "preset", "./gone.json"] }',
     'base.json': '{ "extends": "./tsconfig.json" }',

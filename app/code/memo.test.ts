@@ -1,18 +1,17 @@
-import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { memoryViews } from '../../adapters/memory/memory-views.ts';
+import { temporaryFolder } from '../../testing/temporary-folder.fixture.ts';
 import * as memo from './memo.ts';
 
 async function noted() {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   const at = (name: string) => join(folder, name);
   for (const name of ['a.js', 'b.js']) writeFileSync(at(name), name);
   symlinkSync('a.js', at('link.js'));
   const module = { path: at('a.js'), text: '', isEngine: false, imports: [], isRequiredSomewhere: false };
-  const loaded: Loaded = { startedMs: Number.POSITIVE_INFINITY, files: [at('a.js')], options: [''] };
+  const loaded: memo.Loaded = { startedMs: Number.POSITIVE_INFINITY, files: [at('a.js')], options: [''] };
   const notes = memoryViews();
   await memo.note(notes, loaded, [{ ...module, routes: [at('link.js')], requires: ['./lazy/index.js'] }], 'print');
   return { at, recall: (other: Partial<memo.Loaded> = {}) => memo.recall(notes, { ...loaded, ...other }) };

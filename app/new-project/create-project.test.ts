@@ -1,18 +1,12 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../testing/temporary-folder.fixture.ts';
 import { createProject } from './create-project.ts';
 import { PACKAGE_ROOT } from './own-package.ts';
 import { projectName } from './template.ts';
 
 const never = new AbortController().signal;
-
-function emptyFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-test-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
 
 test.each([
   ['My Shop (2)', 'my-shop-2'],
@@ -27,7 +21,7 @@ test.each([
 });
 
 test('a folder that is not empty, or a file, is refused and left alone', async () => {
-  const folder = emptyFolder();
+  const folder = temporaryFolder();
   writeFileSync(join(folder, 'notes.txt'), 'mine');
   await expect(createProject(folder, never)).rejects.toThrow('is not empty: it holds "notes.txt"');
   await expect(createProject(join(folder, 'notes.txt'), never)).rejects.toThrow('is not a folder');
@@ -36,11 +30,13 @@ test('a folder that is not empty, or a file, is refused and left alone', async (
 });
 
 test.each([...'#%?:'])('a path with %s, where the tools would fail, is refused', async (odd) => {
-  await expect(createProject(join(emptyFolder(), `a${odd}b`, 'shop'), never)).rejects.toThrow(`because of the ${odd}`);
+  await expect(createProject(join(temporaryFolder(), `a${odd}b`, 'shop'), never)).rejects.toThrow(
+    `because of the ${odd}`,
+  );
 });
 
 test('an interruption leaves nothing behind', async () => {
-  const folder = join(emptyFolder(), 'shop');
+  const folder = join(temporaryFolder(), 'shop');
   await expect(createProject(folder, AbortSignal.abort())).rejects.toMatchObject({ name: 'AbortError' });
   expect(existsSync(folder)).toBe(false);
 });

@@ -1,11 +1,11 @@
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { isBuiltin } from 'node:module';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { compressSync } from 'snappy';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { localFiles } from '../../adapters/embedded/local-files.ts';
 import { uncompressSync } from '../../adapters/spark/pure-snappy.ts';
+import { temporaryFolder } from '../../testing/temporary-folder.fixture.ts';
 import { codeOf } from '../code/code.ts';
 import { locatePipeline } from '../load-pipeline.ts';
 import { bundleJob } from './driver.ts';
@@ -17,12 +17,6 @@ const assignment = {
   outageMs: 0,
 };
 
-async function newFolder() {
-  const folder = await mkdtemp(join(tmpdir(), 'lambent-'));
-  onTestFinished(() => rm(folder, { recursive: true }));
-  return folder;
-}
-
 test('a bundle holds only the packages that a task needs, and imports only Node', async () => {
   const bundle = String(await bundleJob(codeOf(locatePipeline('taxi')), assignment));
   const matches = (pattern: RegExp) => [...new Set([...bundle.matchAll(pattern)].map((match) => match[1]!))].sort();
@@ -31,7 +25,7 @@ test('a bundle holds only the packages that a task needs, and imports only Node'
 });
 
 test('a module that cannot be bundled is named with its line', async () => {
-  const module = join(await newFolder(), 'broken.ts');
+  const module = join(temporaryFolder(), 'broken.ts');
   await writeFile(module, "\nimport './absent.ts';");
   await expect(bundleJob(codeOf(locatePipeline(module)), assignment)).rejects.toMatchObject({
     code: 'BAD_PIPELINE',
@@ -47,7 +41,7 @@ test("the bundle's decompressor reads what the add-on writes", () => {
 });
 
 test("an executor refuses a store without the job's folder, and stops writing when that goes", async () => {
-  const root = await newFolder();
+  const root = temporaryFolder();
   await expect(openJobFiles({ root }, 'tmp/job')).rejects.toThrow(/^LAMBENT_HDFS_URL: .*at the same path/);
   await localFiles(root).create('tmp/job/started', Buffer.alloc(0));
   const files = await openJobFiles({ root }, 'tmp/job');

@@ -1,18 +1,18 @@
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { appendValues, readRecords, readValues, TIMESTAMP_MS } from '../../../shared/ports/log/event-log.fixture.ts';
 import type { EventLog } from '../../../shared/ports/log/event-log.ts';
 import { headerColumn } from '../../../shared/ports/log/headers.ts';
 import { byteColumn } from '../../../shared/ports/log/records.ts';
+import { temporaryFolder } from '../../../testing/temporary-folder.fixture.ts';
 import { memoryLog } from '../../memory/memory-log.ts';
 import { openDiskLog } from './disk-log.ts';
 
 async function diskLog() {
-  const folder = fs.mkdtempSync(join(tmpdir(), 'lambent-log-'));
+  const folder = temporaryFolder();
   const log = await openDiskLog(folder, { segmentBytes: 200 });
-  onTestFinished(() => log.close().finally(() => fs.rmSync(folder, { recursive: true })));
+  onTestFinished(() => log.close());
   const partition = join(folder, '0-t-0');
   const paths = () => fs.readdirSync(partition).map((name) => join(partition, name));
   return { log, partition, paths, holdsSecret: () => paths().some((path) => fs.readFileSync(path).includes('secret')) };
