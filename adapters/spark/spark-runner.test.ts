@@ -5,6 +5,7 @@ import { pipeline } from '../../shared/pipeline/pipeline.ts';
 import { source } from '../../shared/pipeline/source.ts';
 import { systemClock } from '../../shared/time/clock.ts';
 import { memoryFiles } from '../memory/memory-files.ts';
+import { memoryViews } from '../memory/memory-views.ts';
 import { failureReport } from './failures.ts';
 import { answer, type Call, mockSpark } from './mock-spark.fixture.ts';
 import { sizedField } from './protobuf.ts';
@@ -16,7 +17,7 @@ async function setUp(handle?: (call: Call) => boolean) {
   const files = memoryFiles(systemClock);
   const runner = sparkRunner(
     pipeline({ name: 'p', sources: [source('lines', text())] }),
-    { files, newId: () => 'id' },
+    { files, views: memoryViews(), logger: () => {}, newId: () => 'id' },
     {
       settings: sparkSettings({ LAMBENT_SPARK_URL: `${spark.url}/;token=hush` }),
       bundle: async () => Buffer.from('secret'),

@@ -1,0 +1,2 @@
+export function stampOf(root: string): string;
+export function isBuildCurrent(root: string, args: readonly string[]): boolean;
