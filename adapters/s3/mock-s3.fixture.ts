@@ -1,16 +1,14 @@
 import { createHash } from 'node:crypto';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { type MockCall, mockCalls } from '../http/mock-calls.fixture.ts';
 
-export interface Call {
+export interface Call extends MockCall {
   readonly name: 'LIST' | 'GET' | 'PUT' | 'DELETE';
   readonly key: string;
   readonly keyId: string;
-  readonly request: IncomingMessage;
   readonly response: ServerResponse;
-  /** Does what S3 would do, and gives the function that sends its answer. */
-  perform(): Promise<() => void>;
 }
 
 export type Handler = (call: Call) => unknown;
@@ -27,8 +25,7 @@ const escaped = (text: string) => text.replace(/[&<']/g, (mark) => ({ '&': '&amp
  */
 export async function mockS3() {
   const objects = new Map<string, { bytes: Buffer; modifiedMs: number; metadata?: object }>();
-  const calls: Call[] = [];
-  const rules: { name: string; handler: Handler; isOnce: boolean }[] = [];
+  const { serve, ...controls } = mockCalls<Call>();
 
   function listing(query: URLSearchParams): string {
     const prefix = query.get('prefix')!;
@@ -79,30 +76,18 @@ export async function mockS3() {
     const key = decodeURIComponent(pathname.slice('/bucket/'.length));
     const keyId = /Credential=([^/]*)/.exec(request.headers.authorization!)![1]!;
     const call: Call = { name, key, keyId, request, response, perform: () => perform(call, query) };
-    calls.push(call);
-    const rule = rules.find((each) => name.startsWith(each.name));
-    if (rule?.isOnce) rules.splice(rules.indexOf(rule), 1);
-    try {
-      await (rule ? rule.handler(call) : (await call.perform())());
-    } catch (error) {
-      // The client may drop an upload.
-      if (!request.destroyed) throw error;
-    }
+    await serve(call);
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
   return {
-    ...{ objects, calls },
+    ...controls,
+    objects,
     settings: {
       LAMBENT_S3_URL: 's3://bucket',
       LAMBENT_S3_ENDPOINT: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
       AWS_ACCESS_KEY_ID: 'id',
       AWS_SECRET_ACCESS_KEY: 'secret',
     },
-    once: (name: string, handler: Handler) => void rules.unshift({ name, handler, isOnce: true }),
-    always: (name: string, handler: Handler) => void rules.unshift({ name, handler, isOnce: false }),
-    heal: () => void rules.splice(0),
-    /** The names of the calls since this was last asked. */
-    takeCalls: () => calls.splice(0).map((call) => call.name),
     stop: () => void server.close().closeAllConnections(),
   };
 }

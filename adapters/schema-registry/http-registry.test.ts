@@ -1,10 +1,8 @@
-import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { afterAll, afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { schemaRegistryContract } from '../../shared/ports/registry/schema-registry.contract.ts';
+import { loopbackCertificate } from '../tls/certificate.fixture.ts';
 import { httpRegistry } from './http-registry.ts';
 import { mockRegistry, type Reply } from './mock-registry.fixture.ts';
 
@@ -115,15 +113,9 @@ test('sends the password, and never shows it', async () => {
   expect(() => open({ USERNAME: 'key' })).toThrow('LAMBENT_SCHEMA_REGISTRY_PASSWORD');
 });
 
-const scratch = mkdtempSync(join(tmpdir(), 'lambent-registry-'));
-afterAll(() => rmSync(scratch, { recursive: true }));
-const [certFile, keyFile] = [join(scratch, 'cert.pem'), join(scratch, 'key.pem')];
-const made = spawnSync('openssl', [
-  ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test'.split(' '),
-  ...['-addext', 'subjectAltName=IP:127.0.0.1', '-out', certFile, '-keyout', keyFile],
-]);
+const { certFile, keyFile, isMade } = loopbackCertificate();
 
-test.skipIf(made.status !== 0)('TLS names the setting that is missing (needs openssl)', async () => {
+test.skipIf(!isMade)('TLS names the setting that is missing (needs openssl)', async () => {
   const cert = readFileSync(certFile);
   const secure = await mockRegistry({ cert, key: readFileSync(keyFile), ca: cert, requestCert: true });
   onTestFinished(secure.close);

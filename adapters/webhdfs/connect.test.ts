@@ -1,10 +1,8 @@
-import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { afterAll, afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { Settings } from '../../shared/settings/settings.ts';
+import { loopbackCertificate } from '../tls/certificate.fixture.ts';
 import { openHdfsFiles } from './hdfs-files.ts';
 import { type MockHdfs, mockHdfs, refuse, standby } from './mock-hdfs.fixture.ts';
 
@@ -136,15 +134,9 @@ describe('opening', () => {
   });
 });
 
-const scratch = mkdtempSync(join(tmpdir(), 'lambent-hdfs-tls-'));
-afterAll(() => rmSync(scratch, { recursive: true }));
-const [certFile, keyFile] = [join(scratch, 'cert.pem'), join(scratch, 'key.pem')];
-const made = spawnSync('openssl', [
-  ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 3650 -subj /CN=test'.split(' '),
-  ...['-addext', 'subjectAltName=IP:127.0.0.1', '-out', certFile, '-keyout', keyFile],
-]);
+const { certFile, keyFile, isMade } = loopbackCertificate();
 
-describe.skipIf(made.status !== 0)('HTTPS (skipped where there is no openssl to make a certificate)', () => {
+describe.skipIf(!isMade)('HTTPS (skipped where there is no openssl to make a certificate)', () => {
   const trusting = { LAMBENT_HDFS_CA_FILE: certFile };
   const mutual = { ...trusting, LAMBENT_HDFS_CERT_FILE: certFile, LAMBENT_HDFS_KEY_FILE: keyFile };
 

@@ -52,6 +52,7 @@ it('refuses two identities', () => {
 
 it('lists what to check when a keytab gives no ticket', async () => {
   vi.doMock('kerberos', () => ({ default: { initializeClient: () => Promise.reject(new Error('no such key')) } }));
+  onTestFinished(() => void vi.doUnmock('kerberos'));
   // The keytab is put into the environment.
   for (const name of ['KRB5_CLIENT_KTNAME', 'KRB5CCNAME']) vi.stubEnv(name, undefined);
   onTestFinished(() => void vi.unstubAllEnvs());

@@ -3,16 +3,14 @@ import https from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { type MockCall, mockCalls } from '../http/mock-calls.fixture.ts';
 
-export interface Call {
+export interface Call extends MockCall {
   /** `nn0`, `nn1`, `dn` or `spare`, then the operation, as in `dn CREATE`. */
   readonly name: string;
   readonly path: string;
   readonly query: URLSearchParams;
-  readonly request: IncomingMessage;
   readonly response: ServerResponse;
-  /** Does what HDFS would do, and gives the function that sends its answer. */
-  perform(): Promise<() => void>;
 }
 
 export type Handler = (call: Call) => unknown;
@@ -30,8 +28,7 @@ export const standby = refuse('StandbyException', 'Operation category READ is no
 /** Two NameNodes and two DataNodes on loopback, with one namespace. A test replaces any answer through `once` or `always`. */
 export async function mockHdfs(tls?: https.ServerOptions) {
   const nodes = new Map<string, { fileId: number; bytes?: Buffer }>([['/', { fileId: 1 }]]);
-  const calls: Call[] = [];
-  const rules: { prefix: string; handler: Handler; isOnce: boolean }[] = [];
+  const { serve, ...controls } = mockCalls<Call>();
   let lastId = 1;
 
   function makeFolder(path: string): void {
@@ -88,15 +85,7 @@ export async function mockHdfs(tls?: https.ServerOptions) {
       const { pathname, searchParams: query } = new URL(request.url!, 'http://mock');
       const [name, path] = [`${role} ${query.get('op')}`, pathname.replace('/webhdfs/v1', '')];
       const call: Call = { name, path, query, request, response, perform: () => perform(call) };
-      calls.push(call);
-      const rule = rules.find(({ prefix }) => name.startsWith(prefix));
-      if (rule?.isOnce) rules.splice(rules.indexOf(rule), 1);
-      try {
-        await (rule ? rule.handler(call) : (await call.perform())());
-      } catch (error) {
-        // The client may drop an upload.
-        if (!request.destroyed) throw error;
-      }
+      await serve(call);
     });
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
     const host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
@@ -105,13 +94,9 @@ export async function mockHdfs(tls?: https.ServerOptions) {
 
   const [nn0, nn1, dn, spare] = await Promise.all([listen('nn0'), listen('nn1'), listen('dn'), listen('spare')]);
   const mock = {
-    ...{ nn0, nn1, dn, spare, nodes, calls },
+    ...controls,
+    ...{ nn0, nn1, dn, spare, nodes },
     redirectTo: dn.url,
-    once: (prefix: string, handler: Handler) => void rules.unshift({ prefix, handler, isOnce: true }),
-    always: (prefix: string, handler: Handler) => void rules.unshift({ prefix, handler, isOnce: false }),
-    heal: () => void rules.splice(0),
-    /** The names of the calls since this was last asked. */
-    takeCalls: () => calls.splice(0).map((call) => call.name),
     files: () => [...nodes].filter(([, node]) => node.bytes).map(([path]) => path),
     stop: () => void [nn0, nn1, dn, spare].map((server) => server.stop()),
   };
