@@ -1,13 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import energy from '../examples/energy/pipeline.ts';
 import { diffLists } from './compare.ts';
+import { failureOf } from './failure.fixture.ts';
 import { checkCanary, checkLiveness, harness, manualClock, testOperation } from './index.ts';
 
-const failureOf = (check: Promise<unknown>) =>
-  check.then(
-    () => 'It passed.',
-    (error: Error) => error.message,
-  );
 const reading = (meter: string, kwh: number) => ({ meter, time: '2024-01-01', kwh });
 
 describe('testOperation', () => {

@@ -11,8 +11,7 @@ import { againIfReplaced } from './catalogue.ts';
 
 export const FOLDER = 'master/data/lines';
 
-export const inOrder = (rows: readonly Row[]) =>
-  rows.toSorted((a, b) => a.partition - b.partition || a.offset - b.offset);
+const inOrder = (rows: readonly Row[]) => rows.toSorted((a, b) => a.partition - b.partition || a.offset - b.offset);
 
 /** A master dataset with one source, which a test fills epoch by epoch. */
 export function sealing({

@@ -27,7 +27,6 @@ const LOGICAL = [
 ];
 const WELL_KNOWN = ['google.protobuf.Timestamp', 'google.protobuf.Value', 'google.type.Date', 'confluent.type.Decimal'];
 
-const oneOf = <T>(random: Random, choices: readonly T[]): T => choices[random.int(choices.length)]!;
 const some = <T>(random: Random, make: (index: number) => T): T[] =>
   Array.from({ length: random.int(4) }, (_, i) => make(i));
 const bytesOf = (random: Random, length: number): Buffer => Buffer.from(Array.from({ length }, () => random.int(256)));
@@ -53,12 +52,7 @@ export function fuzzAvro(seed: number): void {
   const codec = compile(AVRO, text);
   const oracle = avsc.Type.forSchema(schema as avsc.Schema, { registry: { long: BIGINT }, wrapUnions: false });
   const logical = text.replace(/"(bytes|int|long|string)"/g, (name) =>
-    JSON.stringify(
-      oneOf(
-        random,
-        LOGICAL.filter(({ type }) => name.includes(type)),
-      ),
-    ),
+    JSON.stringify(random.pick(LOGICAL.filter(({ type }) => name.includes(type)))),
   );
   const codecs = [codec, compile(AVRO, logical), ...damagedSchema(random, AVRO, logical)];
   for (let i = 0; i < 4; i++) {
@@ -78,13 +72,13 @@ function avroType(random: Random, depth: number, name: string): Made<unknown> {
     ['long', () => longOf(random)],
     ['float', () => Math.fround(intOf(random) / 7)],
     ['double', () => intOf(random) / 7],
-    ['string', () => oneOf(random, TEXTS) + intOf(random)],
+    ['string', () => random.pick(TEXTS) + intOf(random)],
     ['bytes', () => bytesOf(random, random.int(9))],
     [{ type: 'fixed', name, size: 2 }, () => bytesOf(random, 2)],
-    [{ type: 'enum', name, symbols: ['A', 'B'] }, () => oneOf(random, ['A', 'B'])],
+    [{ type: 'enum', name, symbols: ['A', 'B'] }, () => random.pick(['A', 'B'])],
   ];
   const kind = depth > 0 ? random.int(6) : 0;
-  if (kind === 0) return oneOf(random, leaves);
+  if (kind === 0) return random.pick(leaves);
   if (kind >= 4) {
     const fields = some(random, (i) => [`f${i}`, ...inner(i)] as const);
     const schema = { type: 'record', name, fields: fields.map(([field, type]) => ({ name: field, type })) };
@@ -104,7 +98,7 @@ export function fuzzProtobuf(seed: number): void {
   const text = `syntax = "proto3"; ${body} enum E { A = 0; B = 1; }`;
   const codec = compile(encoding, text);
   const oracle = protobufjs.parse(text, { keepCase: true }).root.lookupType('M');
-  const wellKnown = text.replace(/M_\d (?=f)|bytes /g, () => `${oneOf(random, WELL_KNOWN)} `);
+  const wellKnown = text.replace(/M_\d (?=f)|bytes /g, () => `${random.pick(WELL_KNOWN)} `);
   const codecs = [codec, compile(encoding, wellKnown), ...damagedSchema(random, encoding, wellKnown)];
   for (let i = 0; i < 4; i++) {
     const value = make() as object;
@@ -127,14 +121,14 @@ function protoMessage(random: Random, depth: number, name: string): Made<string>
     ['bool', () => random.chance(0.5)],
     ['float', () => Math.fround(intOf(random) / 7)],
     ['double', () => intOf(random) / 7],
-    ['string', () => oneOf(random, TEXTS)],
+    ['string', () => random.pick(TEXTS)],
     ['bytes', () => bytesOf(random, random.int(9))],
-    ['E', () => oneOf(random, ['A', 'B'])],
+    ['E', () => random.pick(['A', 'B'])],
   ];
   const fields = some(random, (i) => {
     const nested = depth > 0 && random.chance(0.4) ? protoMessage(random, depth - 1, `M_${i}`) : undefined;
-    const [type, make] = nested ? [`M_${i}`, nested[1]] : oneOf(random, scalars);
-    const [declared, value] = oneOf<Made<string>>(random, [
+    const [type, make] = nested ? [`M_${i}`, nested[1]] : random.pick(scalars);
+    const [declared, value] = random.pick<Made<string>>([
       [type, make],
       [`optional ${type}`, () => (random.chance(0.5) ? make() : undefined)],
       [`repeated ${type}`, () => some(random, make)],
@@ -158,7 +152,7 @@ function withLongsAsText(value: unknown): unknown {
 /** Empty where the damage leaves no schema. */
 function damagedSchema(random: Random, encoding: Encoding, text: string): Codec[] {
   const words = text.split(/\b/);
-  words[random.int(words.length)] = oneOf(random, [...words, '-1', '1e9', '__proto__', '']);
+  words[random.int(words.length)] = random.pick([...words, '-1', '1e9', '__proto__', '']);
   try {
     return [compile(encoding, words.join(''))];
   } catch (error) {
@@ -170,7 +164,7 @@ function damagedSchema(random: Random, encoding: Encoding, text: string): Codec[
 export function damaged(random: Random, bytes: Buffer): Buffer {
   const list = [...bytes];
   for (let left = random.int(4); left > 0; left--) {
-    const run = Array(oneOf(random, [0, 1, 1, 4, 9])).fill(oneOf(random, [0xff, 0xfe, 0x80, random.int(256)]));
+    const run = Array(random.pick([0, 1, 1, 4, 9])).fill(random.pick([0xff, 0xfe, 0x80, random.int(256)]));
     list.splice(random.int(list.length + 1), random.int(3), ...run, ...bytesOf(random, random.int(2)));
   }
   return Buffer.from(list);

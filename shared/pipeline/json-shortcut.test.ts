@@ -28,7 +28,7 @@ const DAMAGE = ['"', '\\', ',', ':', '{', '}', '[', ']', '0', '-', '.', 'e', 'u'
 
 function messages(seed: number): (Buffer | null)[] {
   const random = seededRandom(seed);
-  const pick = <T>(items: readonly T[]): T => items[random.int(items.length)]!;
+  const { pick } = random;
   const gap = () => (random.chance(0.1) ? pick([' ', '\r\n', '\t ']) : '');
   const list = (item: () => string) => Array.from({ length: random.int(5) }, () => gap() + item() + gap()).join(',');
   const name = () => (random.chance(0.02) ? pick(['\\u0069d', '__proto__']) : pick(NAMES));

@@ -4,6 +4,7 @@ import type { BatchHandler } from '../../shared/pipeline/handler.ts';
 import { intercept } from '../../shared/ports/intercept.ts';
 import type { Ports } from '../../shared/ports/ports.ts';
 import type { Row } from '../../shared/ports/views/view-store.ts';
+import { failureOf } from '../failure.fixture.ts';
 import { simulate } from './simulate.ts';
 
 const words = source('words', text());
@@ -15,12 +16,6 @@ const counting = (keyOf: (word: string) => string = String, handle?: BatchHandle
     views: [words.keyBy(keyOf).view('n', count())],
     handlers: handle ? [words.foreachBatch('store', handle)] : [],
   });
-
-const failureOf = (simulation: Promise<void>) =>
-  simulation.then(
-    () => 'It passed.',
-    (error: Error) => error.message,
-  );
 
 const FAULTY_ADAPTERS: Record<string, (ports: Ports) => Ports> = {
   'a view store that ignores the write version': (ports) => {
@@ -60,7 +55,7 @@ describe('the simulator can fail', () => {
     expect(await failureOf(simulate(counting(), { records, adapt, seed, runs: 1 }))).toBe(message);
   });
 
-  test('it catches a log that hands out other bytes than it was given', async () => {
+  test('it catches a log that leaves records out of a read', async () => {
     let reads = 0;
     const adapt = (ports: Ports) =>
       intercept(ports, async ({ method, args, run }) =>

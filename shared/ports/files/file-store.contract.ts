@@ -5,8 +5,8 @@ import { type FileStore, TEMPORARY_FOLDER, URGENT } from './file-store.ts';
 const bytes = (text: string): Buffer => Buffer.from(text);
 
 /** Bytes with no pattern, the same on every run. */
-export function noise(sizeBytes: number, seed = 0): Buffer {
-  return createHash('shake128', { outputLength: sizeBytes }).update(String(seed)).digest();
+export function noise(sizeBytes: number): Buffer {
+  return createHash('shake128', { outputLength: sizeBytes }).update('0').digest();
 }
 
 /**

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { SEEDED } from '../seeded.ts';
 
-test("a push's consumers end equal to a query under faults", { timeout: 60_000 }, async () => {
+test("a push's consumers end equal to a query under faults", async () => {
   expect(await (await SEEDED.pushes(5, 2))?.explain()).toBeUndefined();
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { SEEDED } from '../seeded.ts';
 
-test('erasure and retention keep their promises under faults', { timeout: 60_000 }, async () => {
+test('erasure and retention keep their promises under faults', async () => {
   expect(await (await SEEDED.removal(7, 2))?.explain()).toBeUndefined();
 });
