@@ -6,6 +6,8 @@ const MAX_SEED_MS = 2000;
 const MAX_MB = 512;
 
 const [seconds = 60, firstSeed = 1] = process.argv.slice(2).map(Number);
+if (!(seconds > 0) || !Number.isSafeInteger(firstSeed))
+  throw new Error('SECONDS must be a number above 0, and SEED a whole number.');
 const endMs = performance.now() + seconds * 1000;
 let seed = firstSeed;
 for (; performance.now() < endMs; seed++) {
