@@ -34,7 +34,7 @@ const COLUMNS = {
   headers: headerColumn([HEADERS, []]),
 };
 const BATCH = encodeBatch({ ...COLUMNS, topic: 't', partition: 0, timestampMs: 1 }, [0, 2], {
-  producerId: 1,
+  producerId: '1',
   producerEpoch: 0,
   sequence: 0,
 });

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { calendar, count, json, pipeline, sessions, sliding, source, tumbling } from 'lambent';
+import { calendar, count, json, pipeline, sessions, sliding, source, tumbling, type ViewKey } from 'lambent';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import type { PageQuery } from '../serving-layer/query-options.ts';
@@ -49,7 +49,7 @@ function start(windowing: Windowing, keyOf: KeyOf) {
       await app.drain();
     },
     /** Of the second time, since the first also reads the directories. */
-    async costOf(day: number, query: PageQuery = {}) {
+    async costOf(day: number, query: PageQuery<ViewKey> = {}) {
       const ask = () => app.query('n', { ...query, from: timeOf(day), to: timeOf(day + 1) } as never);
       await ask();
       cost = { requests: 0, characters: 0 };
@@ -60,7 +60,7 @@ function start(windowing: Windowing, keyOf: KeyOf) {
 
 type History = ReturnType<typeof start>;
 
-async function expectAlike(short: History, long: History, day: number, query?: PageQuery) {
+async function expectAlike(short: History, long: History, day: number, query?: PageQuery<ViewKey>) {
   const [little, much] = [await short.costOf(day, query), await long.costOf(day, query)];
   expect(little.rows.length).toBeGreaterThan(0);
   expect(much.rows).toEqual(little.rows);

@@ -135,7 +135,7 @@ describe('an erasure', () => {
     await eraseFrom(app, 'visits', THE_USER);
     const { body } = JSON.parse(String(await stores.files.read('erasures/000002.json')));
     expect(body).toMatchObject({ startedMs: stores.clock.now(), source: 'visits', field: 'user', count: 11 });
-    expect(body.records.flatMap(({ offsets }) => offsets)).toHaveLength(11);
+    expect(body.records.flatMap(({ offsets }: { offsets: number[] }) => offsets)).toHaveLength(11);
     expect(await tracesIn(stores)).toEqual([]);
     await speed.stop();
   });

@@ -1,3 +1,4 @@
+import type { ViewRow } from 'lambent';
 import { expect, onTestFinished, vi } from 'vitest';
 import { open } from '../../app/open.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
@@ -6,7 +7,7 @@ import shop, { type Offer, type Visit } from './shop.fixture.ts';
 import { expectedViews, round, SECRET } from './traces.fixture.ts';
 
 export const SHOP = 'integration-tests/erasure/shop.fixture.ts';
-export const PATIENTLY = { timeout: 180_000, interval: 250 };
+const PATIENTLY = { timeout: 180_000, interval: 250 };
 
 /** The shop with a past, and with its speed layer and its server running as processes of their own. */
 export async function runningShop(settings: Settings = {}) {
@@ -37,7 +38,8 @@ export async function runningShop(settings: Settings = {}) {
   async function served(view: string) {
     const response = await fetch(`${url}/api/views/${view}`);
     expect(response.status).toBe(200);
-    return (await response.json()).rows.map(({ key, window, value }) => ({ key, window, value }));
+    const { rows } = (await response.json()) as { rows: ViewRow[] };
+    return rows.map(({ key, window, value }) => ({ key, window, value }));
   }
 
   /** The same two processes take more records, and serve them. */

@@ -1,4 +1,4 @@
-/** The three operators on the public taxi and energy files, as they are. */
+/** `withEventTime`, a left join and an as-of join on the public taxi and energy files, as they are. */
 import { all, count, csv, pipeline, source, sum, tumbling } from 'lambent';
 import { z } from 'zod';
 

@@ -1,12 +1,12 @@
 /** Small pipelines whose one view lists what a join gave, so that a record which is lost or doubled shows. */
-import { aggregator, json, type KeyedStream, type Pipeline, pipeline, type Stream, source } from 'lambent';
+import { aggregator, json, type KeyedStream, pipeline, type Stream, source } from 'lambent';
 import { harness } from 'lambent/testing';
 import { z } from 'zod';
 
 const Event = z.object({ key: z.string(), minute: z.number(), name: z.string().nullable() });
-export type Event = z.infer<typeof Event>;
+type Event = z.infer<typeof Event>;
 
-export const START_MS = Date.parse('2024-05-01T00:00Z');
+const START_MS = Date.parse('2024-05-01T00:00Z');
 export const timeOf = (minute: number): number => START_MS + minute * 60_000;
 export const event = (key: string, minute: number, name: string | null = `${key}${minute}`): Event => ({
   key,
@@ -39,7 +39,7 @@ export function joining(join: Join, shards = 1) {
 }
 
 export async function story(join: Join, shards = 1) {
-  const app = await harness<Pipeline>(joining(join, shards));
+  const app = await harness(joining(join, shards));
   async function send(source: 'left' | 'right', ...events: Event[]) {
     await app.send(source, ...events);
     await app.drain();

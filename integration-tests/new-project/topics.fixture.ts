@@ -13,7 +13,7 @@ import { connector } from '../debezium/connector.fixture.ts';
 type Value = string | Uint8Array | null;
 type Fill = (ports: Ports) => Promise<unknown>;
 
-export const TOPIC = 'shop.events';
+const TOPIC = 'shop.events';
 
 export const values =
   (all: Value[], key: Value = null): Fill =>

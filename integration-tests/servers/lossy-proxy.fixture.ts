@@ -1,9 +1,9 @@
 import { listSetting, type Settings, textSetting } from '../../shared/settings/settings.ts';
-import type { ServerName } from '../../testing/servers/start-servers.ts';
 import { cassandraProxy } from './proxies/cassandra.fixture.ts';
 import { kafkaProxy } from './proxies/kafka.fixture.ts';
 import { parseAddress, type RunningProxy } from './proxies/proxy.fixture.ts';
 import { webHdfsProxies } from './proxies/webhdfs.fixture.ts';
+import type { SharedName } from './shared.ts';
 
 export interface LossyProxies {
   /** The given settings, with each server's address replaced by its proxy's. */
@@ -12,9 +12,9 @@ export interface LossyProxies {
    * From now on, cuts the connection in place of every `every`th reply to a request that does work, after the server
    * has done it. `null` ends the losses. An operation of `every` requests or more can never finish.
    */
-  loseReplies(name: ServerName, options: { every: number } | null): void;
+  loseReplies(name: SharedName, options: { every: number } | null): void;
   /** How many cuts there have been. A cut also takes any other replies that its connection was waiting for. */
-  lost(name: ServerName): number;
+  lost(name: SharedName): number;
   /** Fails if a proxy met traffic that it could not keep to itself. */
   close(): Promise<void>;
 }
@@ -22,7 +22,7 @@ export interface LossyProxies {
 /** Puts a loopback proxy before each server that `settings` names. They must be single nodes, without TLS. */
 export async function withLossyProxies(settings: Settings): Promise<LossyProxies> {
   const losses = { kafka: newLoss(), hdfs: newLoss(), cassandra: newLoss() };
-  const shouldLose = (name: ServerName) => (): boolean => {
+  const shouldLose = (name: SharedName) => (): boolean => {
     const loss = losses[name];
     if (loss.every === undefined || ++loss.replies % loss.every !== 0) return false;
     loss.lost++;

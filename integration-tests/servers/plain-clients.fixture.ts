@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import cassandra from 'cassandra-driver';
 import kafkajs from 'kafkajs';
 import { vi } from 'vitest';
-import type { ServerName } from '../../testing/servers/start-servers.ts';
+import type { SharedName } from './shared.ts';
 
 type Settings = Record<string, string>;
 
@@ -16,13 +16,13 @@ export interface WordStore {
   list(): Promise<string[]>;
 }
 
-export function wordStore(name: ServerName, settings: Settings, namespace: string): WordStore {
+export function wordStore(name: SharedName, settings: Settings, namespace: string): WordStore {
   return { kafka: kafkaWords, hdfs: hdfsWords, cassandra: cassandraWords }[name](settings, namespace);
 }
 
-export function kafkaClient(settings: Settings, options?: Partial<kafkajs.KafkaConfig>): kafkajs.Kafka {
+export function kafkaClient(settings: Settings): kafkajs.Kafka {
   const brokers = [settings.LAMBENT_KAFKA_BROKERS!];
-  return new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING, connectionTimeout: 10_000, ...options });
+  return new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING, connectionTimeout: 10_000 });
 }
 
 export async function connected<Client extends { connect(): Promise<void>; disconnect(): Promise<void> }, Result>(
@@ -95,12 +95,11 @@ function hdfsWords(settings: Settings, folder: string): WordStore {
   };
 }
 
-export function cassandraClient(settings: Settings, options?: cassandra.ClientOptions): cassandra.Client {
+export function cassandraClient(settings: Settings): cassandra.Client {
   return new cassandra.Client({
     contactPoints: [settings.LAMBENT_CASSANDRA_CONTACT_POINTS!],
     localDataCenter: settings.LAMBENT_CASSANDRA_DATACENTER ?? 'datacenter1',
     socketOptions: { readTimeout: 60_000 },
-    ...options,
   });
 }
 

@@ -2,10 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { type IncomingMessage, request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { inject } from 'vitest';
+import type { SERVER_NAMES } from '../../testing/servers/server.ts';
 import type { Servers } from '../../testing/servers/start-servers.ts';
 import type {} from './global-setup.ts';
 
-export type SharedServers = Omit<Servers, 'stop'>;
+/** The servers that a run shares. A file that needs another starts its own. */
+export type SharedName = (typeof SERVER_NAMES)[number];
+
+type SharedServers = Omit<Servers, 'stop'>;
 
 let joined: Promise<SharedServers> | undefined;
 

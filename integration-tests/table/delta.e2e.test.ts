@@ -88,7 +88,7 @@ test('a data folder of version 0.1.0 becomes a table, and goes on', async () => 
   await compact({ pipeline: stored, ports: app.ports }, { grace: 0 });
 
   const data = join(folder, 'files/lambent/stored/master/data');
-  const values = (await deltaRows(join(data, 'orders'))).map(({ value }) => Buffer.from(value, 'hex').toString());
+  const values = (await deltaRows(join(data, 'orders'))).map(({ value }) => Buffer.from(value!, 'hex').toString());
   expect(values).toEqual([0, 1, 2].flatMap((i) => [JSON.stringify(round(i)[0]), round(i)[1]]));
   expect(await deltaRows(join(data, 'payments'))).toEqual([]);
   await app.runBatch();
@@ -115,7 +115,7 @@ test('a table of version 0.2.0 gains the headers column, beside its old files an
   const table = join(folder, 'files/lambent/stored/master/data/orders');
   const rows = await deltaRows(table);
   expect(rows).toHaveLength(10);
-  expect(rows.filter((row: object) => 'headers' in row)).toMatchObject([{ value: '6e6577', headers: '0202610262' }]);
+  expect(rows.filter((row) => 'headers' in row)).toMatchObject([{ value: '6e6577', headers: '0202610262' }]);
   expect((await compact({ pipeline: stored, ports: app.ports }, { grace: 0 })).sources[0]).toMatchObject({ files: 1 });
   expect(await deltaRows(table)).toEqual(rows);
 });

@@ -1,3 +1,4 @@
+import type { Row } from '../../shared/stored/parquet/parquet.fixture.ts';
 import { runProgram } from '../../testing/servers/tether.ts';
 import { pythonWith } from '../python.fixture.ts';
 
@@ -17,7 +18,7 @@ export async function withDeltaLake(script: string, ...args: string[]) {
 }
 
 /** A table's records, as parquet.fixture.ts has them. */
-export async function deltaRows(folder: string) {
+export async function deltaRows(folder: string): Promise<Row[]> {
   const script = `
 rows = query('select partition, "offset", timestamp, batch_id, key, value, headers from t order by 1, 2')
 hexed = lambda item: None if item is None else item.hex()

@@ -83,7 +83,7 @@ export async function frameProxy(target: Address, { headerBytes, follow }: Proto
 }
 
 /** Whole frames, however the network cut them up. A large one is copied once, when all of it is there. */
-export async function* frames(chunks: AsyncIterable<Buffer>, headerBytes: number): AsyncGenerator<Buffer> {
+async function* frames(chunks: AsyncIterable<Buffer>, headerBytes: number): AsyncGenerator<Buffer> {
   let pending: Buffer[] = [];
   let pendingBytes = 0;
   let neededBytes = headerBytes;
