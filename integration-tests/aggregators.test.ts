@@ -1,5 +1,4 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import {
@@ -22,6 +21,7 @@ import { harness } from 'lambent/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { seededRandom } from '../shared/ports/seeded-random.ts';
+import { temporaryFolder } from './cli.fixture.ts';
 
 const Fare = z.object({ key: z.string(), at: z.number(), total: z.string(), tip: z.string().nullish() });
 type Fare = z.infer<typeof Fare>;
@@ -55,12 +55,9 @@ const sql = (path: string, offset: number) => `
   group by key order by key`;
 
 async function byDuckDb(records: Fare[], offset: number) {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-aggregators-'));
+  const folder = temporaryFolder();
   const duck = await DuckDBInstance.create();
-  onTestFinished(() => {
-    duck.closeSync();
-    rmSync(folder, { recursive: true });
-  });
+  onTestFinished(() => duck.closeSync());
   writeFileSync(join(folder, 'fares.json'), JSON.stringify(records));
   const answer = await (await duck.connect()).runAndReadAll(sql(join(folder, 'fares.json'), offset));
   const rows: { key: string }[] = JSON.parse(JSON.stringify(answer.getRowObjectsJS()), (name, value) => {
@@ -96,7 +93,7 @@ test('aggregators agree with DuckDB on gaps, lone records and a large mean', asy
   await expectAgreement(records, 1e15);
 });
 
-test('aggregators agree with DuckDB on real fares', { timeout: 60_000 }, async ({ skip }) => {
+test('aggregators agree with DuckDB on real fares', async ({ skip }) => {
   const path = join(process.env.LAMBENT_TEST_DATA ?? '', 'taxi', 'fares.csv');
   skip(!existsSync(path), 'The real data is absent. Name its folder in LAMBENT_TEST_DATA.');
   const lines = readFileSync(path, 'utf8').trim().split('\n');

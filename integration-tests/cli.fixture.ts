@@ -17,6 +17,12 @@ export function temporaryFolder(): string {
   return folder;
 }
 
+/** This process's environment for a child, with no Lambent setting but those given. */
+export function environmentWith(settings: Settings = {}): NodeJS.ProcessEnv {
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'));
+  return { ...Object.fromEntries(inherited), ...settings };
+}
+
 /** The command line on a data folder of its own. */
 export function commandLine(given: Settings = {}) {
   const dataDir = temporaryFolder();
@@ -44,8 +50,7 @@ export function commandLine(given: Settings = {}) {
 
   /** Starts a command as a process of its own, which is killed when the test ends. `prefix` is a command to run it under. */
   function start(args: string[], more: Settings = {}, prefix: string[] = []) {
-    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'));
-    const env = { ...Object.fromEntries(inherited), ...settings, ...more };
+    const env = environmentWith({ ...settings, ...more });
     const [command, ...rest] = [...prefix, process.execPath, '--import', 'tsx', 'app/main.ts', ...args];
     const child = spawn(command!, rest, { cwd: ROOT, env });
     let output = '';

@@ -1,25 +1,18 @@
 import { aggregator, count, LambentError, pipeline, source, text } from 'lambent';
 import { describe, expect, test } from 'vitest';
 import { cleanUp } from '../batch-layer/generations.ts';
-import { fareLine, rideLine, type Trip } from '../examples/taxi/lines.ts';
+import { fareLine, rideLine } from '../examples/taxi/lines.ts';
 import taxi from '../examples/taxi/pipeline.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import { memoryStores, settle } from './memory.fixture.ts';
 import tally, { byKey, events } from './tally.fixture.ts';
+import { trip } from './taxi.fixture.ts';
 
 type Stores = ReturnType<typeof memoryStores>;
 
 const topic = 'test.tally.events';
 const some = (count: number) => Array.from({ length: count }, () => ({ key: 'a' }));
 const failure = (code: string, message: RegExp) => ({ code, message: expect.stringMatching(message) });
-const trip = (id: string, tip: number): Trip => ({
-  id,
-  startMs: 0,
-  endMs: 60_000,
-  from: [-74, 40.72],
-  to: [-74, 40.72],
-  tip,
-});
 
 /** Processes what waits, and dies with the epoch open. */
 async function runAndDie(stores: Stores, pipeline: Pipeline) {

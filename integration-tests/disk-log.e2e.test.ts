@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -9,14 +8,9 @@ import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
 import { openDiskLog } from '../adapters/embedded/log/disk-log.ts';
 import { appendValues, readValues } from '../shared/ports/log/event-log.fixture.ts';
+import { temporaryFolder } from './cli.fixture.ts';
 
 const WORKER = fileURLToPath(new URL('../adapters/embedded/log/worker.fixture.ts', import.meta.url));
-
-function newFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-log-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
 
 async function open(folder: string) {
   const log = await openDiskLog(folder, { segmentBytes: 400_000 });
@@ -56,7 +50,7 @@ function expectWhole(values: (string | null)[], { name, lines }: { name: string;
 }
 
 it('keeps every record of processes that create and fill one log at once, for a reader beside them', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const workers = ['a', 'b', 'c'].map((name) => start(folder, 'append', name, 70));
   let isOver = false;
   const ended = Promise.all(workers.map((worker) => worker.ended)).finally(() => {
@@ -77,7 +71,7 @@ it.each([
   ['another process has it open', true],
   ['no other process has it open', false],
 ])('holds whole records and no lock after kill -9, while %s', async (_, isHeld) => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   if (isHeld) await open(folder);
   const killed = [];
   for (let turn = 0; turn < 6; turn++) {
@@ -96,7 +90,7 @@ it.each([
 });
 
 it('frees segments beside an appender, though the releaser is killed again and again', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const appender = start(folder, 'append', 'a', 1e6);
   for (let turn = 0; turn < 5; turn++) {
     const releaser = start(folder, 'release', 'r', 1e6);
@@ -115,7 +109,7 @@ it('frees segments beside an appender, though the releaser is killed again and a
 });
 
 it('lets processes open and close one log at the same moments', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const workers = ['a', 'b', 'c'].map((name) => start(folder, 'reopen', name, 1000));
   await Promise.all(workers.map(({ ended }) => ended));
   expect(workers.map(({ lines }) => lines.at(-1))).toEqual(['999', '999', '999']);
@@ -123,7 +117,7 @@ it('lets processes open and close one log at the same moments', async () => {
 });
 
 it('loses no commit to processes that open the log meanwhile', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const log = await open(folder);
   const workers = ['a', 'b', 'c'].map((name) => start(folder, 'reopen', name, 1500));
   let isOver = false;
@@ -141,7 +135,7 @@ it.skipIf(process.platform === 'win32').each([
   ['as the log is created', 8],
   ['in the middle of a frame', 400],
 ])('reports a disk that fills %s, and loses nothing', async (_, blocks) => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const worker = start(folder, 'append', 'a', 100, [
     'env',
     'TSX_DISABLE_CACHE=1',

@@ -7,9 +7,9 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
+import { environmentWith } from './cli.fixture.ts';
 
 const MAIN = fileURLToPath(new URL('../app/main.ts', import.meta.url));
-const embedded = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_')));
 
 let folder: string;
 const children: ChildProcess[] = [];
@@ -25,7 +25,7 @@ afterEach(() => {
 
 function start(...args: string[]) {
   const argv = ['--import', 'tsx', MAIN, ...args, '--data-dir', join(folder, 'data')];
-  const child = spawn(process.execPath, argv, { env: embedded });
+  const child = spawn(process.execPath, argv, { env: environmentWith() });
   children.push(child);
   const ended = Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
   return { child, done: ended.then(([stdout, stderr, [code]]) => ({ stdout, stderr, code })) };

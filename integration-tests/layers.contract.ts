@@ -1,22 +1,14 @@
 import { count, pipeline, sum, tumbling } from 'lambent';
 import { type BackEnd, type Harness, type HarnessOptions, harness } from 'lambent/testing';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { fareLine, rideLine, type Trip } from '../examples/taxi/lines.ts';
+import { fareLine, rideLine } from '../examples/taxi/lines.ts';
 import taxi from '../examples/taxi/pipeline.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
-import type { FileStore } from '../shared/ports/files/file-store.ts';
 import { bytesAt } from '../shared/ports/log/records.ts';
 import { readParquet } from '../shared/stored/parquet/reader.ts';
+import { allFiles } from './files.fixture.ts';
 import tally, { byKey, events, hourly, total } from './tally.fixture.ts';
-
-export async function allFiles(files: FileStore, folder = ''): Promise<string[]> {
-  const paths = [];
-  for (const { name, isFolder } of await files.list(folder)) {
-    const path = folder ? `${folder}/${name}` : name;
-    paths.push(...(isFolder ? await allFiles(files, path) : [path]));
-  }
-  return paths;
-}
+import { trip } from './taxi.fixture.ts';
 
 async function archived({ ports: { files } }: Pick<Harness, 'ports'>) {
   const values = [];
@@ -94,14 +86,6 @@ export function layersContract(name: string, backEnd: () => Promise<BackEnd>): v
     });
 
     test('a restart resumes from the checkpoint, join state included', async () => {
-      const trip = (id: string, tip: number): Trip => ({
-        id,
-        startMs: 0,
-        endMs: 60_000,
-        from: [-74, 40.72],
-        to: [-74, 40.72],
-        tip,
-      });
       const app = await start(taxi);
       await app.send('fares', fareLine(trip('in the snapshot', 1)));
       await app.drain();
@@ -246,9 +230,9 @@ export function layersContract(name: string, backEnd: () => Promise<BackEnd>): v
       const app = await start(taxi);
       const sizes = [];
       for (let round = 0; round < 5; round++) {
-        const trip: Trip = { id: `r${round}`, startMs: 0, endMs: 60_000, from: [-74, 40.72], to: [-74, 40.72], tip: 1 };
-        await app.send('fares', fareLine(trip));
-        await app.send('rides', rideLine(trip, 'END'));
+        const ride = trip(`r${round}`, 1);
+        await app.send('fares', fareLine(ride));
+        await app.send('rides', rideLine(ride, 'END'));
         await handOver(app);
         sizes.push([
           (await app.ports.views.segments()).length,

@@ -2,7 +2,7 @@ import { count, LambentError, pipeline, source, text } from 'lambent';
 import { expect, test } from 'vitest';
 import { runBatchSchedule } from '../app/batch-schedule.ts';
 import capitalize from '../examples/capitalize/pipeline.ts';
-import { allFiles } from './layers.contract.ts';
+import { allFiles } from './files.fixture.ts';
 import { memoryStores, settle } from './memory.fixture.ts';
 import tally from './tally.fixture.ts';
 

@@ -4,7 +4,7 @@ import { open, type Pipeline } from 'lambent';
 import { type Browser, type BrowserContextOptions, chromium, type Locator, type Page } from 'playwright-core';
 import { afterAll, expect, onTestFinished } from 'vitest';
 import { type ServeOptions, serve } from '../../app/serve.ts';
-import { newFolder } from '../http/command.fixture.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe'];
 const FLAGS = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map((name) => `--disable-${name}`);
@@ -43,7 +43,7 @@ export function browserPages(): (url: string, options?: BrowserContextOptions) =
 
 /** A pipeline on the embedded stores, with its dashboard. Nothing is processed until the test drains. */
 export async function served<P extends Pipeline>(pipeline: P, options: ServeOptions = {}) {
-  const deployment = await open(pipeline, { settings: {}, dataDir: newFolder() });
+  const deployment = await open(pipeline, { settings: {}, dataDir: temporaryFolder() });
   const server = await serve(deployment, { port: 0, settings: {}, ...options });
   onTestFinished(() => server.close().then(() => deployment.close()));
   return { deployment, server, url: server.url };

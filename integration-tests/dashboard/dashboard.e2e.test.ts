@@ -7,8 +7,8 @@ import capitalize from '../../examples/capitalize/pipeline.ts';
 import clickstream from '../../examples/clickstream/pipeline.ts';
 import wordCount from '../../examples/word-count/pipeline.ts';
 import { buildDashboard } from '../../serving-layer/dashboard/build.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
 import { sale, shops } from '../http/api.fixture.ts';
-import { newFolder } from '../http/command.fixture.ts';
 import { browserPages, eventually, rowsOf, served, textOf } from './browser.fixture.ts';
 
 const visit = browserPages();
@@ -204,7 +204,7 @@ test('a pipeline without views says where its results go', async () => {
 });
 
 test('the built files carry the licences of what they bundle', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   await buildDashboard(folder);
   expect(readdirSync(folder).sort()).toEqual(['dashboard.css', 'dashboard.js', 'icon.svg', 'index.html']);
   expect(readFileSync(join(folder, 'dashboard.js'), 'utf8')).toMatch(

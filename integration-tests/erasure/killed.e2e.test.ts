@@ -1,8 +1,9 @@
 import { expect, it } from 'vitest';
 import type { PortCall } from '../../shared/ports/intercept.ts';
+import { allFiles } from '../files.fixture.ts';
 import { busyShop, eraseFrom, THE_USER } from './busy-shop.fixture.ts';
 import { shop } from './shop.fixture.ts';
-import { allFiles, tracesIn } from './traces.fixture.ts';
+import { tracesIn } from './traces.fixture.ts';
 
 class Killed extends Error {}
 

@@ -1,15 +1,15 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parquetReadObjects } from 'hyparquet';
-import type { FileStore } from '../../shared/ports/files/file-store.ts';
 import { recordsIn } from '../../shared/ports/log/read-topic.ts';
 import type { Ports } from '../../shared/ports/ports.ts';
 import { readAll } from '../../shared/ports/views/rows.fixture.ts';
+import { allFiles } from '../files.fixture.ts';
 import type { Offer, Visit } from './shop.fixture.ts';
 
 /** No four letters of it repeat or occur elsewhere, so compression leaves it whole where it first comes in a block. */
 export const SECRET = 'zq7Kx9vWj2Ym';
-export const START_MS = Date.UTC(2024, 0, 1);
+const START_MS = Date.UTC(2024, 0, 1);
 
 /** Five visits, of which the first on its page and the last are the secret user's, and an offer on each page. */
 export function round(number: number): { visits: Visit[]; offers: Offer[] } {
@@ -71,15 +71,6 @@ export async function tracesOnDisk(folder: string): Promise<string[]> {
     }
   }
   return found;
-}
-
-export async function allFiles(files: FileStore, folder = ''): Promise<string[]> {
-  const paths: string[] = [];
-  for (const { name, isFolder } of await files.list(folder)) {
-    const path = folder ? `${folder}/${name}` : name;
-    paths.push(...(isFolder ? await allFiles(files, path) : [path]));
-  }
-  return paths;
 }
 
 /** Every file, segment and topic in which the ports show the secret. */

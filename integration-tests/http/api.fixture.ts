@@ -41,8 +41,14 @@ export const sale = (shop: string, amount = 1, hour = 0) => ({
   time: new Date(Date.UTC(2024, 0, 1, hour)).toISOString(),
 });
 
-/** Lets all that can run without the clock run. */
-export const settle = () => new Promise((resolve) => setImmediate(resolve));
+/** Gives an API the routes of the demo, which then do nothing. */
+export const demo: Demo = {
+  eventTimeMs: () => 0,
+  speedLayer: () => 'running',
+  crash: async () => {},
+  sendLate: async () => 1,
+  sendBroken: async () => 1,
+};
 
 /** The API on memory ports, without a socket. Nothing is processed until the test drains. */
 export function testApi({ token, demo, ...lesser }: Partial<AccessOptions> & { demo?: Demo } = {}) {

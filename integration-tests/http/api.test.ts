@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { MAX_BODY_BYTES, MAX_BUFFERED_BYTES, MAX_WAITING_QUERIES } from '../../serving-layer/http/limits.ts';
 import { CANARY_PREFIX } from '../../shared/pipeline/keys.ts';
-import { sale, settle, testApi, withNewView } from './api.fixture.ts';
+import { settle } from '../memory.fixture.ts';
+import { sale, testApi, withNewView } from './api.fixture.ts';
 
 const refused = (status: number, text: string, code: string = expect.any(String)) => ({
   status,

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { client } from '../../serving-layer/http/client.ts';
 import { checkCanary, checkLiveness, type Service } from '../../testing/service-checks.ts';
-import { sale, settle, testApi } from './api.fixture.ts';
+import { settle } from '../memory.fixture.ts';
+import { sale, testApi } from './api.fixture.ts';
 
 test('it answers as the deployment does', async () => {
   const { remote, deployment } = testApi();

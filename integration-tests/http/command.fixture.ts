@@ -1,19 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
-
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-
-export function newFolder(): string {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-http-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
+import { environmentWith, ROOT } from '../cli.fixture.ts';
 
 /** A port that the test holds until it ends, or calls `free`. */
 export async function heldPort() {
@@ -25,8 +14,7 @@ export async function heldPort() {
 
 /** Starts the command line in a process of its own, which ends with the test. */
 export function lambent(args: string[], settings: Record<string, string> = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'));
-  const env = { ...Object.fromEntries(inherited), ...settings };
+  const env = environmentWith(settings);
   const child = spawn(process.execPath, ['--import', 'tsx', 'app/main.ts', ...args], { cwd: ROOT, env });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {

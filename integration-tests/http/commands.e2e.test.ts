@@ -5,7 +5,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { client } from '../../serving-layer/http/client.ts';
 import { MAX_BODY_BYTES } from '../../serving-layer/http/limits.ts';
 import type { PipelineDescription } from '../../serving-layer/http/service.ts';
-import { heldPort, lambent, newFolder } from './command.fixture.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
+import { heldPort, lambent } from './command.fixture.ts';
 
 const noSignals = process.platform === 'win32';
 const on = (folder: string) => ['--port', '0', '--data-dir', folder];
@@ -19,7 +20,7 @@ for (const [command, view] of [
   test.skipIf(noSignals).each(['SIGINT', 'SIGTERM'] as const)(
     `${command} stops on %s with a stream open`,
     async (signal) => {
-      const { child, url, exited, output } = lambent([...command.split(' '), ...on(newFolder())]);
+      const { child, url, exited, output } = lambent([...command.split(' '), ...on(temporaryFolder())]);
       const pages = client(await url()).live(view);
       await pages.next();
       child.kill(signal);
@@ -33,7 +34,7 @@ for (const [command, view] of [
   );
 
   test(`${command} refuses a port that is in use, before it writes anything`, async () => {
-    const [{ port }, folder] = [await heldPort(), newFolder()];
+    const [{ port }, folder] = [await heldPort(), temporaryFolder()];
     const { exited, output } = lambent([...command.split(' '), '--port', String(port), '--data-dir', folder]);
     expect(await exited).toBe(2);
     expect(output.stderr).toContain(`Port ${port} is in use`);
@@ -53,7 +54,7 @@ test('demo moves on when the default port is in use', async () => {
 });
 
 test("demo tells the dashboard its feed's time, so that the last 30 minutes have their three windows", async () => {
-  const url = await lambent(['demo', ...on(newFolder())]).url();
+  const url = await lambent(['demo', ...on(temporaryFolder())]).url();
   const { demo } = (await (await fetch(`${url}/api/pipeline`)).json()) as PipelineDescription;
   const to = demo!.eventTimeMs;
   const windowsFrom = (from: number, until?: number) => client(url).query('fares', { from, to: until, rollup: 0 });
@@ -65,7 +66,7 @@ test("demo tells the dashboard its feed's time, so that the last 30 minutes have
 });
 
 test('run takes plain lines, lets a writer read its own writes, and seals before a batch run', async () => {
-  const url = await lambent(['run', 'word-count', ...on(newFolder())]).url();
+  const url = await lambent(['run', 'word-count', ...on(temporaryFolder())]).url();
   const post = (path: string, body?: RequestInit['body']) =>
     fetch(url + path, {
       method: 'POST',
@@ -86,7 +87,7 @@ test('run takes plain lines, lets a writer read its own writes, and seals before
 });
 
 test('run stops its server and reports the error when its speed layer fails', async () => {
-  const folder = newFolder();
+  const folder = temporaryFolder();
   const first = lambent(['run', 'word-count', ...on(folder)]);
   await first.logged(/All layers/);
   const second = lambent(['run', 'word-count', '--no-http', '--data-dir', folder]);
@@ -97,7 +98,7 @@ test('run stops its server and reports the error when its speed layer fails', as
 });
 
 test('serve starts and answers while Kafka and HDFS are down', async () => {
-  const [folder, { port, free }] = [newFolder(), await heldPort()];
+  const [folder, { port, free }] = [temporaryFolder(), await heldPort()];
   const writer = lambent(['run', 'word-count', ...on(folder)]);
   const remote = client(await writer.url());
   await remote.waitFor(await remote.append('lines', ['a']));
@@ -114,7 +115,7 @@ test('serve starts and answers while Kafka and HDFS are down', async () => {
 });
 
 test('an address other than loopback is refused without a token', async () => {
-  const { exited, output } = lambent(['serve', 'word-count', '--host', '0.0.0.0', ...on(newFolder())]);
+  const { exited, output } = lambent(['serve', 'word-count', '--host', '0.0.0.0', ...on(temporaryFolder())]);
   expect(await exited).toBe(2);
   expect(output.stderr).toContain('--no-auth');
 });
@@ -127,7 +128,7 @@ test('the token and the allowed hosts come from the environment, and the token i
     LAMBENT_HTTP_ALLOWED_HOSTS: 'serve',
     LAMBENT_LOG_LEVEL: 'debug',
   };
-  const server = lambent(['serve', 'word-count', ...on(newFolder())], settings);
+  const server = lambent(['serve', 'word-count', ...on(temporaryFolder())], settings);
   const url = await server.url();
   await expect(client(url).status()).rejects.toMatchObject({ cause: { status: 401 } });
   expect(await client(url, { token: 'open-sesame' }).query('counts')).toEqual([]);

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { crashableSpeedLayer } from '../../app/demo/crash.ts';
-import { sale, settle, testApi } from './api.fixture.ts';
+import { settle } from '../memory.fixture.ts';
+import { sale, testApi } from './api.fixture.ts';
 
 test("the demo's crash falls between rows and commit, the dead layer does nothing more, and a new one recovers", async () => {
   const { deployment, clock, calls } = testApi();

@@ -1,12 +1,10 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { count, open, pipeline, source, text } from 'lambent';
 import { expect, onTestFinished } from 'vitest';
 import { serve } from '../../app/serve.ts';
 import { client } from '../../serving-layer/http/client.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
 
 const HAND_OVERS = 50;
 const POLLERS = 3;
@@ -21,14 +19,13 @@ const tally = pipeline({
 
 /** Polls a count over HTTP while records stream in and the batch layer takes them over, 50 times. */
 export async function pollThroughHandOvers(settings: Settings): Promise<void> {
-  const dataDir = await mkdtemp(join(tmpdir(), 'lambent-hand-over-'));
+  const dataDir = temporaryFolder();
   // The server has connections of its own, and so learns of a hand-over only from the stores.
   const [layers, serving] = [await open(tally, { settings, dataDir }), await open(tally, { settings, dataDir })];
   const server = await serve(serving, { port: 0, settings: {} });
   onTestFinished(async () => {
     await server.close();
     await Promise.all([layers.close(), serving.close()]);
-    await rm(dataDir, { recursive: true });
   });
   const speed = layers.startSpeedLayer();
   expect(await speed.started).toBe(true);

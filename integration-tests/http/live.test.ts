@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { MAX_LIVE_CLIENTS } from '../../serving-layer/http/limits.ts';
-import { sale, settle, testApi } from './api.fixture.ts';
+import { settle } from '../memory.fixture.ts';
+import { sale, testApi } from './api.fixture.ts';
 
 function liveApi() {
   const api = testApi();

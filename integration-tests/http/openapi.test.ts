@@ -1,21 +1,12 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { ASSET_PATHS } from '../../serving-layer/dashboard/assets.ts';
-import type { Demo } from '../../serving-layer/http/service.ts';
-import { sale, testApi } from './api.fixture.ts';
+import { demo, sale, testApi } from './api.fixture.ts';
 
 interface Operation {
   parameters: { name: string; in: string }[];
   responses: Record<string, { content: Record<string, { schema: { $ref?: string } }> }>;
 }
-
-const demo: Demo = {
-  eventTimeMs: () => 0,
-  speedLayer: () => 'running',
-  crash: async () => {},
-  sendLate: async () => 1,
-  sendBroken: async () => 1,
-};
 
 async function described(options: Parameters<typeof testApi>[0]) {
   const api = testApi(options);

@@ -1,16 +1,8 @@
 import { expect, test } from 'vitest';
 import { client } from '../../serving-layer/http/client.ts';
-import type { Demo } from '../../serving-layer/http/service.ts';
-import { sale, type shops, testApi } from './api.fixture.ts';
+import { demo, sale, type shops, testApi } from './api.fixture.ts';
 
 const TOKENS = { token: 'f', readToken: 'r', appendToken: 'a' };
-const demo: Demo = {
-  eventTimeMs: () => 0,
-  speedLayer: () => 'running',
-  crash: async () => {},
-  sendLate: async () => 1,
-  sendBroken: async () => 1,
-};
 const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
 
 const SHARED = ['GET /api/wait', 'GET /api/openapi.json'];

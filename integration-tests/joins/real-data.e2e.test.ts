@@ -1,10 +1,10 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { open } from 'lambent';
 import { expect, onTestFinished, test } from 'vitest';
 import { diffLists } from '../../testing/compare.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
 import { DATA } from '../real-data.contract.ts';
 import real from './real.fixture.ts';
 
@@ -31,13 +31,12 @@ const SQL = {
 
 test('on public data, both layers give what DuckDB gives, in incremental and in full runs', async ({ skip }) => {
   skip(!existsSync(DATA), 'The real data is absent. Name its folder in LAMBENT_TEST_DATA.');
-  const dataDir = mkdtempSync(join(tmpdir(), 'lambent-joins-'));
+  const dataDir = temporaryFolder();
   const app = await open(real, { dataDir, settings: {}, moduleUrl: new URL('real.fixture.ts', import.meta.url) });
   const duckdb = await DuckDBInstance.create();
   onTestFinished(async () => {
     duckdb.closeSync();
     await app.close();
-    rmSync(dataDir, { recursive: true });
   });
   async function expectDuckDbsResult(lateRides = 0) {
     for (const view of ['tips', 'peaks'] as const) {

@@ -2,11 +2,10 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { fileWith } from '../../input/input.fixture.ts';
 import { intercept } from '../../shared/ports/intercept.ts';
 import { appendValues, numbered, readValues } from '../../shared/ports/log/event-log.fixture.ts';
-import type { EventLog } from '../../shared/ports/log/event-log.ts';
 import { byteColumn } from '../../shared/ports/log/records.ts';
 import { retry } from '../../shared/ports/retry.ts';
 import { type Cluster, startServers } from '../../testing/servers/start-servers.ts';
-import { kafkaTopic, PATIENCE } from './kafka.fixture.ts';
+import { endOf, kafkaTopic, PATIENCE } from './kafka.fixture.ts';
 import { KILLED, tallyOf } from './tally.fixture.ts';
 
 let cluster: Cluster;
@@ -16,7 +15,6 @@ beforeAll(async () => {
 afterAll(() => cluster?.stop());
 
 const topicOn = (replicas: number[], config = {}) => kafkaTopic(config, { settings: cluster.settings, replicas });
-const endOf = async (log: EventLog, topic: string) => (await log.bounds(topic))[0]!.end;
 
 it('ingests once while a follower stalls, with and without a kill', async () => {
   const lines = numbered(100);

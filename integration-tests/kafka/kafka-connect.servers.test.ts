@@ -7,6 +7,7 @@ import { joinShardGroup } from '../../adapters/kafka/shard-group.ts';
 import { appendValues, readValues } from '../../shared/ports/log/event-log.fixture.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
 import { type Servers, startServers } from '../../testing/servers/start-servers.ts';
+import { environmentWith } from '../cli.fixture.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
 import { openLog, PATIENCE } from './kafka.fixture.ts';
 
@@ -14,8 +15,7 @@ const CLIENT = fileURLToPath(new URL('client.fixture.ts', import.meta.url));
 
 /** Connects in a process of its own, which has 15 s to end by itself. */
 function connectAlone(settings: Settings): Promise<{ exit: unknown; output: string }> {
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'));
-  const options = { env: { ...Object.fromEntries(inherited), ...settings }, timeout: 15_000 };
+  const options = { env: environmentWith(settings), timeout: 15_000 };
   return new Promise((resolve) => {
     execFile(process.execPath, ['--import', 'tsx', CLIENT], options, (error, stdout, stderr) => {
       resolve({ exit: error?.signal ?? error?.code ?? 0, output: stdout + stderr });

@@ -5,15 +5,13 @@ import { appendValues, numbered, readRecords, readValues } from '../../shared/po
 import type { EventLog } from '../../shared/ports/log/event-log.ts';
 import { byteColumn } from '../../shared/ports/log/records.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
-import { kafkaTopic, openLog, PATIENCE } from './kafka.fixture.ts';
+import { endOf, kafkaTopic, openLog, PATIENCE } from './kafka.fixture.ts';
 import { tallyOf } from './tally.fixture.ts';
 
 eventLogContract('Kafka', async () => ({
   log: await openKafkaLog((await sharedServers()).settings),
   prefix: newNamespace(),
 }));
-
-const endOf = async (log: EventLog, topic: string) => (await log.bounds(topic))[0]!.end;
 
 /** What a reader sees must not depend on where its fetches begin and end. */
 async function expectFromEveryOffset(log: EventLog, topic: string, values: string[]) {

@@ -2,6 +2,7 @@ import kafkajs, { type Message } from 'kafkajs';
 import { onTestFinished } from 'vitest';
 import { openKafkaLog } from '../../adapters/kafka/kafka-log.ts';
 import { kafkaSettings } from '../../adapters/kafka/kafka-settings.ts';
+import type { EventLog } from '../../shared/ports/log/event-log.ts';
 import { showAddress } from '../../shared/settings/address.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
@@ -13,6 +14,8 @@ export async function openLog(settings: Settings) {
   onTestFinished(() => log.close());
   return log;
 }
+
+export const endOf = async (log: EventLog, topic: string) => (await log.bounds(topic))[0]!.end;
 
 /** A new topic with the given broker settings, the log under test, and stock kafkajs clients as the other programs. */
 export async function kafkaTopic(config: Record<string, string> = {}, on?: { settings: Settings; replicas: number[] }) {

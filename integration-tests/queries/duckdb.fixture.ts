@@ -5,7 +5,8 @@ import type { Deployment, Query, RowOf, ViewKey } from 'lambent';
 import { expect, onTestFinished, type TestContext } from 'vitest';
 import { open } from '../../app/open.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
-import { ROOT, temporaryFolder } from '../cli.fixture.ts';
+import { temporaryFolder } from '../cli.fixture.ts';
+import { DATA } from '../real-data.contract.ts';
 import fares, { COLUMNS, FLEET } from './fares.fixture.ts';
 
 const MINUTE = 60_000;
@@ -108,7 +109,7 @@ export async function expectDuckDbsAnswers(app: Deployment, lines: readonly stri
 }
 
 export async function onRealFares({ skip }: TestContext, settings: Settings) {
-  const file = join(process.env.LAMBENT_TEST_DATA ?? join(ROOT, '..', 'shared', 'data'), 'taxi', 'fares.csv');
+  const file = join(DATA, 'taxi', 'fares.csv');
   skip(!existsSync(file), 'The real data is absent. Name its folder in LAMBENT_TEST_DATA.');
   const app = await open(fares, { settings: { LAMBENT_DATA_DIR: temporaryFolder(), ...settings } });
   onTestFinished(() => app.close());

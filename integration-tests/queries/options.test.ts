@@ -1,8 +1,8 @@
 import { aggregator, count, type KeyedStream, pipeline, tumbling, type ViewKey } from 'lambent';
 import { checkCanary } from 'lambent/testing';
 import { describe, expect, test } from 'vitest';
-import { settle, testApi } from '../http/api.fixture.ts';
-import { memoryStores } from '../memory.fixture.ts';
+import { testApi } from '../http/api.fixture.ts';
+import { memoryStores, settle } from '../memory.fixture.ts';
 import cabs, { type Trip, trip, trips } from './trips.fixture.ts';
 
 const BIG = 2n ** 53n + 1n;

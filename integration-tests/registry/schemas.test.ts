@@ -12,6 +12,7 @@ import { intercept } from '../../shared/ports/intercept.ts';
 import { speedOptions } from '../../speed-layer/options.ts';
 import { memoryPorts } from '../../testing/back-end.ts';
 import { startStepped } from '../../testing/stepped-speed-layer.ts';
+import { settle } from '../memory.fixture.ts';
 
 const Sale = z.object({ shop: z.string(), amount: z.number() });
 
@@ -110,7 +111,7 @@ test('a registry that is down is waited out, and status says so', async () => {
   it.isDown = true;
   const draining = it.deployment.drain();
   const pass = async () => {
-    await new Promise(setImmediate);
+    await settle();
     it.clock.advance(5000);
   };
   while (!(await it.deployment.status()).problems.some(({ part }) => part === 'registry')) await pass();
