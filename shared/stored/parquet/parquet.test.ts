@@ -68,6 +68,15 @@ it('takes a slice of a column that has other bytes between its items, and keeps 
   expect(await rowGroupsOf(Buffer.concat(await builder.finish()))).toEqual([rows.slice(1, 3)]);
 });
 
+it.each([
+  ['offsets with no gap, one time and one batch', [row(7), row(8), row(9)]],
+  ['a gap in the offsets', [row(7), row(9), row(10)]],
+  ['times that would count up if they were sorted', [2, 1, 3].map((timestamp, at) => row(at, { timestamp }))],
+  ['one time that no Date can hold', [0, 1].map((at) => row(at, { timestamp: Number.MAX_SAFE_INTEGER }))],
+])('gives back the numbers of a row group with %s', async (_, rows) => {
+  expect(await rowGroupsOf(await fileOf([rows]))).toEqual([rows]);
+});
+
 it('starts a new row group when offsets step back', async () => {
   const chunks = [[row(5), row(6)], [row(0)]];
   expect(await rowGroupsOf(await fileOf(chunks))).toEqual(chunks);

@@ -1,4 +1,4 @@
-import type { RowGroup } from 'hyparquet';
+import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { uncompressSync } from 'snappy';
 import { isLambentError, messageOf } from '../../errors/error.ts';
@@ -47,12 +47,16 @@ function nulls(count: number): ByteColumn {
   return sliceColumn(manyNulls, 0, count);
 }
 
+type ColumnName = (typeof COLUMNS)[number]['name'];
+
 function readRowGroup(file: Buffer, group: RowGroup): ArchivedRecords {
   const count = Number(group.num_rows);
+  const chunkOf = (name: ColumnName): ColumnMetaData =>
+    group.columns[COLUMNS.findIndex((column) => column.name === name)]!.meta_data!;
 
   /** Each column of a row group is a single page. */
-  function page(name: (typeof COLUMNS)[number]['name']): Buffer {
-    const chunk = group.columns[COLUMNS.findIndex((column) => column.name === name)]!.meta_data!;
+  function page(name: ColumnName): Buffer {
+    const chunk = chunkOf(name);
     const start = Number(chunk.data_page_offset);
     const header = { view: viewOf(file), offset: start };
     // Parsed only to find where it ends.
@@ -62,18 +66,32 @@ function readRowGroup(file: Buffer, group: RowGroup): ArchivedRecords {
     return uncompressSync(compressed, { asBuffer: true, copyOutputData: true }) as Buffer;
   }
 
+  /** The least and the greatest value say all where they are equal, and where offsets, which ascend, leave no gap. */
+  function numbers(name: ColumnName): Float64Array {
+    const { min_value, max_value } = chunkOf(name).statistics ?? {};
+    const [min, max] = [Number(min_value), Number(max_value)];
+    if (min === max) return new Float64Array(count).fill(min);
+    return name === 'offset' && max - min + 1 === count ? countingFrom(min, count) : readInt64Page(page(name), count);
+  }
+
   const keys = page('key');
   const headers = group.columns.length === COLUMNS.length ? page('headers') : undefined;
   return {
-    partition: page('partition').readInt32LE(0),
+    partition: Number(chunkOf('partition').statistics!.min_value),
     records: {
       count,
-      offsets: readInt64Page(page('offset'), count),
-      timestamps: readInt64Page(page('timestamp'), count),
+      offsets: numbers('offset'),
+      timestamps: numbers('timestamp'),
       keys: isAllNull(keys) ? nulls(count) : readBinaryPage(keys, count),
       values: readBinaryPage(page('value'), count),
       headers: !headers || isAllNull(headers) ? undefined : readBinaryPage(headers, count),
     },
-    batchIds: readInt64Page(page('batch_id'), count),
+    batchIds: numbers('batch_id'),
   };
+}
+
+function countingFrom(first: number, count: number): Float64Array {
+  const numbers = new Float64Array(count);
+  for (let i = 0; i < count; i++) numbers[i] = first + i;
+  return numbers;
 }
