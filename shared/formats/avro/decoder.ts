@@ -54,8 +54,10 @@ function compile(type: AvroType, scope: Scope, depth: number): Decoder {
       const branches = type.branches.map(inner);
       return (cursor) => pick(branches, cursor.count(), 'a union')(cursor);
     }
-    case 'enum':
-      return (cursor) => pick(type.symbols, cursor.count(), 'an enum');
+    case 'enum': {
+      const symbols = type.symbols.map(interned);
+      return (cursor) => pick(symbols, cursor.count(), 'an enum');
+    }
     case 'fixed':
       return (cursor) => cursor.bytes(type.size);
     case 'array':
@@ -160,4 +162,9 @@ function pick<T>(choices: readonly T[], index: number, what: string): T {
   const choice = choices[index];
   if (choice === undefined) throw new Error(`${what} of ${choices.length} choices has the index ${index}`);
   return choice;
+}
+
+/** V8 keeps one copy of a property's name, and compares it with a literal by its address. */
+function interned(text: string): string {
+  return Object.keys({ [text]: 0 })[0]!;
 }
