@@ -42,9 +42,11 @@ export function batchRunners(
 
 /** The threads that help the speed layer and `ingest`. */
 export function helpersOf(pipeline: Pipeline, settings: Settings, code: Code, logger: Logger): OwnHelpers {
-  const threads = countSetting(settings, 'LAMBENT_SPEED_THREADS') ?? Math.min(availableParallelism(), MAX_THREADS);
+  const chosen = countSetting(settings, 'LAMBENT_SPEED_THREADS');
+  const threads = chosen ?? Math.min(availableParallelism(), MAX_THREADS);
   return helperThreads({
     count: threads - 1,
+    takeLastCore: chosen === undefined && threads === 2,
     outline: helperOutline(pipeline),
     async prepare(): ReturnType<HelperOptions['prepare']> {
       const folder = await makeScratchFolder(scratchDirOf(settings));

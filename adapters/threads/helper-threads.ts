@@ -11,6 +11,7 @@ const IDLE_MS = 60_000;
 
 export interface HelperOptions {
   readonly count: number;
+  readonly takeLastCore?: boolean;
   /** What a thread's pipeline must have in common with this one's. */
   readonly outline: string;
   /** Gives what starts a thread, and what clears up after them all. */
@@ -49,6 +50,7 @@ export function helperThreads<Work>(options: HelperOptions): Helpers<Work> & { c
   }
 
   return {
+    takeLastCore: options.takeLastCore,
     ready(): readonly Helper<Work>[] {
       if (!isClosed) crew ??= begin();
       crew?.idle.refresh();

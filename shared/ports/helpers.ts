@@ -7,6 +7,8 @@ export type Helper<Work> = {
 
 /** Threads that run the same code as this one. They only save time: whatever one fails at, the caller does itself. */
 export interface Helpers<Work> {
+  /** They would take the core on which this thread's compression and garbage collection run. */
+  readonly takeLastCore?: boolean | undefined;
   /** Those that are ready. A call starts them if they are not running, and they end when none has come for a while. */
   ready(): readonly Helper<Work>[];
 }
