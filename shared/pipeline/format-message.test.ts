@@ -90,6 +90,8 @@ describe('message', () => {
     expect(() => writeRecord(message(json(Item)), item, {})).toThrow('a message is { value, key, headers }');
     expect(() => writeRecord(message(text()), { value: 'v', key: 1 }, {})).toThrow('key: expected text or bytes');
     expect(() => message(message(text()))).toThrow('no other message()');
+    expect(() => message(Item as never)).toThrow('takes formats such as json(…)');
+    expect(() => message(text(), { key: z.string() as never })).toThrow('takes formats such as json(…)');
     expect(() => message(text(), { headers: avro(Item) })).toThrow('{ writer }');
   });
 

@@ -10,7 +10,7 @@ import type { Part, Wire, Writers, WrittenRecord } from '../formats/wire.ts';
 import type { SchemaId, WriterSchemas } from '../formats/writer-schema.ts';
 import { headersAt } from '../ports/log/headers.ts';
 import { byteColumn, bytesAt, nullColumn, type Records } from '../ports/log/records.ts';
-import { encodeValue, type Format } from './format.ts';
+import { encodeValue, type Format, isFormat } from './format.ts';
 import { recordAsWritten, recordReader } from './format-records.ts';
 
 type AnyFormat = Format<unknown, unknown>;
@@ -66,7 +66,7 @@ export function message(
   const byName = new Map(forAll ? [] : Object.entries(headers as Record<string, AnyFormat>));
   const ofHeaders = forAll ? [forAll] : [...byName.values()];
   for (const part of [format, key ?? format, ...ofHeaders]) {
-    if (typeof part?.decode !== 'function' || part.wire instanceof MessageWire)
+    if (!isFormat(part) || part.wire instanceof MessageWire)
       throw badPipeline('message() takes formats such as json(…), avro(…) or text(), and no other message().');
   }
   if (ofHeaders.some(({ wire }) => wire?.needs.length))
