@@ -6,6 +6,7 @@ import { hasCode, isDiskFull, isUnwritable } from '../../shared/errors/system.ts
 import { type Content, piecesOf } from '../../shared/ports/files/content.ts';
 import { type FileEntry, type FileStore, TEMPORARY_FOLDER } from '../../shared/ports/files/file-store.ts';
 import { byName, folderParts, parentIsFile, pathParts, removedWhileWriting } from '../../shared/ports/files/paths.ts';
+import { unlessUnsupported } from './sync-folder.ts';
 
 const STATS_AT_ONCE = 64;
 /** The errors that say there is no file at a path. */
@@ -112,10 +113,7 @@ async function syncFolders(first: string, last: string): Promise<void> {
 async function syncFolder(folder: string): Promise<void> {
   const handle = await open(folder);
   try {
-    await handle.sync();
-  } catch (error) {
-    // Some network and virtual machine mounts do not offer it.
-    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
+    await handle.sync().catch(unlessUnsupported);
   } finally {
     await handle.close();
   }
