@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process';
 import {
   cpSync,
+  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -27,6 +28,11 @@ beforeAll(async () => {
   await node(ROOT, '--import', 'tsx', 'scripts/build.ts', join(built, 'dist'));
 });
 afterAll(() => rmSync(built, { recursive: true }));
+
+test('the build refuses to replace a folder that holds something else', async () => {
+  await expect(node(ROOT, '--import', 'tsx', 'scripts/build.ts', built)).rejects.toThrow('other than a build');
+  expect(existsSync(join(built, 'package.json'))).toBe(true);
+});
 
 /** A text that starts with `->` makes a link. */
 function project(files: Record<string, string>) {

@@ -7,7 +7,7 @@ export function stampOf(root) {
   const files = include.flatMap((folder) =>
     readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name)),
   );
-  const lines = files
+  const lines = [...files, 'package.json', 'package-lock.json', 'scripts/build.ts']
     .filter((file) => /\.\w+$/.test(file) && !/\.(test|contract|fixture)\.ts$/.test(file))
     .sort()
     .map((file) => {

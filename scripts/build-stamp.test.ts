@@ -24,6 +24,7 @@ test('the build serves an example or a pipeline elsewhere, whatever happens to t
 test.each([
   ['a file is put back to an older one', (root: string) => utimesSync(join(root, 'app/deep/a.ts'), 1, 1)],
   ['a file is added', (root: string) => writeFileSync(join(root, 'app/b.css'), '')],
+  ['a dependency changes', (root: string) => writeFileSync(join(root, 'package-lock.json'), '')],
   ['a file is removed', (root: string) => rmSync(join(root, 'app/deep/a.ts'))],
   ['there is no build', (root: string) => rmSync(join(root, 'dist'), { recursive: true })],
 ])('the source runs once %s', (_, change) => {

@@ -3,7 +3,7 @@
  * hundreds of modules go into a few chunks, because Node takes longer to find and link a module than to run it.
  */
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -25,6 +25,11 @@ const entries = [
   ...Object.values(THREAD_MODULES),
   ...EXAMPLE_MODULES.values(),
 ];
+
+if (process.argv[2] && existsSync(dist) && readdirSync(dist).length > 0 && !existsSync(join(dist, '.stamp'))) {
+  console.error(`${dist} holds something other than a build, and a build would delete it. Name a new or empty folder.`);
+  process.exit(2);
+}
 
 const stamp = stampOf(root);
 rmSync(dist, { recursive: true, force: true });

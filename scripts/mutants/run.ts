@@ -27,6 +27,10 @@ const { values, positionals: words } = parseArgs({
   allowPositionals: true,
 });
 const maxRuns = Number(values.runs);
+if (!Number.isInteger(maxRuns) || maxRuns < 1) {
+  console.error('Usage: npm run mutants -- [--runs N] [WORD…]');
+  process.exit(2);
+}
 /** The others are hunted in `generated`. */
 const OWN_SIMULATION = { removal: REMOVAL, registry: REGISTRY, pushes: PUSHES };
 const mutants = [
