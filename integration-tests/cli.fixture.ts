@@ -1,21 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished } from 'vitest';
 import { runCli } from '../app/cli.ts';
 import type { Settings } from '../shared/settings/settings.ts';
+import { temporaryFolder } from '../testing/temporary-folder.fixture.ts';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
-export function temporaryFolder(): string {
-  const folder = mkdtempSync(join(tmpdir(), 'lambent-test-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
-  return folder;
-}
+export { temporaryFolder };
 
 /** This process's environment for a child, with no Lambent setting but those given. */
 export function environmentWith(settings: Settings = {}): NodeJS.ProcessEnv {

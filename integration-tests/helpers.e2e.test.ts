@@ -31,7 +31,6 @@ const pipelineOf = (onHelper: string) => `
   export default pipeline({
     name: 'p',
     sources: [sales],
-    tables: [rates],
     views: [
       priced.keyBy((sale) => sale.shop).windowBy(tumbling('1h')).view('hourly', facts),
       once.keyBy((sale) => sale.shop).view('unique', sum((sale) => sale.amount)),

@@ -100,7 +100,7 @@ it('stops growing under steady writing and dropping, and always passes its own c
   const store = await openLmdbViews(folder);
   const rows = numberedRows(20_000);
   const sizes = [];
-  for (let round = 1; round <= 20; round++) {
+  for (let round = 1; round <= 60; round++) {
     await store.upsert(`epoch-${round}`, rows.slice(0, 5000), round);
     await store.upsert(`epoch-${round}`, [{ key: 'large', pane: 0, value: 'v'.repeat(100_000) }], round);
     await store.load(`generation-${round}`, pagesOf(rows));

@@ -2,10 +2,10 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import type { Settings } from '../shared/settings/settings.ts';
-import { commandLine, ROOT } from './cli.fixture.ts';
+import { commandLine } from './cli.fixture.ts';
 
 /** Public data sets and what Apache Spark computed from them. They are not part of the repository. */
-export const DATA = process.env.LAMBENT_TEST_DATA ?? join(ROOT, '..', 'shared', 'data');
+export const DATA = process.env.LAMBENT_TEST_DATA ?? '';
 
 const EXAMPLES = [
   { pipeline: 'word-count', views: ['counts'], inputs: [{ source: 'lines', file: 'text/alice.txt' }] },

@@ -10,6 +10,7 @@ import { expectOpensWhole } from './opens-whole.fixture.ts';
 const RELEASES = [
   ['0.1.0', '3e3e0c8'],
   ['0.2.0', '47add38'],
+  ['0.3.0', 'f092dca'],
 ] as const;
 
 test.for(RELEASES)('what version %s wrote to the servers opens whole, and goes on', async ([, commit], { skip }) => {

@@ -120,7 +120,7 @@ test('an address other than loopback is refused without a token', async () => {
   expect(output.stderr).toContain('--no-auth');
 });
 
-test('the token and the allowed hosts come from the environment, and the token is not logged', async () => {
+test('the tokens and the allowed hosts come from the environment, and no token is logged', async () => {
   const settings = {
     LAMBENT_HTTP_TOKEN: 'open-sesame',
     LAMBENT_HTTP_READ_TOKEN: 'read-sesame',
@@ -137,5 +137,5 @@ test('the token and the allowed hosts come from the environment, and the token i
   const statusAs = async (host: string) =>
     (await once(get(`${url}/healthz`, { headers: { host }, agent: false }), 'response'))[0].resume().statusCode;
   expect([await statusAs('serve:8080'), await statusAs('other.example')]).toEqual([200, 403]);
-  expect(server.output.stderr).not.toContain('open-sesame');
+  expect(server.output.stderr).not.toContain('sesame');
 });

@@ -29,7 +29,6 @@ function shops(): Pipeline {
   return pipeline({
     name: 'shops',
     sources: [sales],
-    tables: [regions],
     views: [
       sales.view('sales', count()),
       byShop.view('total', total),
