@@ -1,4 +1,5 @@
 import { appendFileSync, cpSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { assertSame, editsAnswer } from '../answers.ts';
 import type { Bench } from '../bench.ts';
@@ -15,13 +16,16 @@ export async function wide(bench: Bench): Promise<void> {
   const pipeline = bench.project('edits');
   const input = `${bench.newPath()}.jsonl`;
   for (const lines of edits(count)) appendFileSync(input, `${lines.join('\n')}\n`);
+  async function drainCopy({ LAMBENT_DATA_DIR }: { LAMBENT_DATA_DIR: string }, threads: number): Promise<number> {
+    const copy = { ...bench.embedded(), LAMBENT_SPEED_THREADS: String(threads) };
+    cpSync(LAMBENT_DATA_DIR, copy.LAMBENT_DATA_DIR, { recursive: true });
+    return (await lambent(copy, 'speed', pipeline, '--drain')).seconds;
+  }
   const rounds = await repeat(bench.runs, async () => {
     const settings = bench.embedded();
     const ingest = await lambent(settings, 'ingest', pipeline, 'edits', input);
-    const alone = { ...bench.embedded(), LAMBENT_SPEED_THREADS: '1' };
-    cpSync(settings.LAMBENT_DATA_DIR, alone.LAMBENT_DATA_DIR, { recursive: true });
+    const gain = (await drainCopy(settings, 1)) / (await drainCopy(settings, Math.min(availableParallelism(), 4)));
     const speed = await lambent(settings, 'speed', pipeline, '--drain');
-    const gain = (await lambent(alone, 'speed', pipeline, '--drain')).seconds / speed.seconds;
     const fromSpeed = await editsAnswer(settings, pipeline);
     const batch = await lambent(settings, 'batch', pipeline);
     return {
@@ -44,5 +48,5 @@ export async function wide(bench: Bench): Promise<void> {
     report.atLeast(`${name}, rate against DuckDB`, duck.seconds / measured.seconds, TARGETS[name]);
     report.memory(name, measured.peakMb);
   }
-  report.figure('speed --drain, rate against one thread', median(rounds.map(({ gain }) => gain)), 'x');
+  report.figure('speed --drain, rate with helpers against one thread', median(rounds.map(({ gain }) => gain)), 'x');
 }
