@@ -22,7 +22,7 @@ export interface Environment {
 const MAP_BYTES = process.platform === 'win32' ? 2 ** 20 : 2 ** 32;
 
 /** Every mapped page that was touched counts as resident until the file is closed, so much writing reopens it. */
-const ENTRIES_PER_MAP = 500_000;
+const ENTRIES_PER_MAP = 200_000;
 
 export async function openEnvironment(folder: string, entriesPerMap = ENTRIES_PER_MAP): Promise<Environment> {
   let file: GatedTree<Buffer, Buffer> | undefined;
