@@ -3,32 +3,36 @@ import { isUtf8 } from 'node:buffer';
 import type { SlicingBuffer } from '../text/slicing-buffer.ts';
 
 const SLOT_BITS = 13;
-/** A length, and the bytes in words of four. */
+/** A length, and the bytes in words of four: the last, the first, and those between. */
 const SLOT_WORDS = 8;
 const MAX_BYTES = 4 * (SLOT_WORDS - 1);
 
 const strings: string[] = new Array(2 ** SLOT_BITS).fill('');
 const stored = new Int32Array(SLOT_WORDS * 2 ** SLOT_BITS);
-const words = new Int32Array(SLOT_WORDS);
+
+const mix = (hash: number, word: number): number => Math.imul(hash ^ (hash >>> 15) ^ word, 0x9e3779b1);
 
 /** `view` is of the same bytes. Throws if they are not UTF-8. */
 export function stringAt(bytes: Buffer, view: DataView, start: number, length: number): string {
-  if (length > MAX_BYTES || length === 0) return decode(bytes, start, start + length);
   const end = start + length;
-  let count = 0;
-  words[count++] = length;
-  if (length < 4) words[count++] = bytes[start]! | (bytes[start + (length >> 1)]! << 8) | (bytes[end - 1]! << 16);
-  else for (let at = start; at < end; at += 4) words[count++] = view.getInt32(Math.min(at, end - 4), true);
-  let hash = 0;
-  for (let i = 0; i < count; i++) hash = Math.imul(hash ^ (hash >>> 15) ^ words[i]!, 0x9e3779b1);
+  if (length > MAX_BYTES || length === 0) return decode(bytes, start, end);
+  const first = length < 4 ? bytes[start]! | (bytes[start + (length >> 1)]! << 8) : view.getInt32(start, true);
+  const last = length < 4 ? bytes[end - 1]! : view.getInt32(end - 4, true);
+  let hash = mix(mix(length, first), last);
+  for (let at = start + 4; at < end - 4; at += 4) hash = mix(hash, view.getInt32(at, true));
   const slot = hash >>> (32 - SLOT_BITS);
-  let same = 0;
-  while (same < count && stored[slot * SLOT_WORDS + same] === words[same]) same++;
-  if (same < count) {
-    strings[slot] = decode(bytes, start, end);
-    for (let i = 0; i < count; i++) stored[slot * SLOT_WORDS + i] = words[i]!;
-  }
-  return strings[slot]!;
+  const base = slot * SLOT_WORDS;
+  let isSame = stored[base] === length && stored[base + 1] === last && stored[base + 2] === first;
+  for (let at = start + 4, i = base + 3; isSame && at < end - 4; at += 4)
+    isSame = stored[i++] === view.getInt32(at, true);
+  if (isSame) return strings[slot]!;
+
+  strings[slot] = decode(bytes, start, end);
+  stored[base] = length;
+  stored[base + 1] = last;
+  stored[base + 2] = first;
+  for (let at = start + 4, i = base + 3; at < end - 4; at += 4) stored[i++] = view.getInt32(at, true);
+  return strings[slot];
 }
 
 function decode(bytes: Buffer, start: number, end: number): string {
