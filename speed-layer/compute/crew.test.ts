@@ -6,11 +6,11 @@ import type { Plan } from '../plan/entries.ts';
 import { Crew } from './crew.ts';
 import type { Input } from './processor.ts';
 
-const chunks = [asRecords({ values: byteColumn(Array(100).fill('')) }, 0)];
+const chunks = [asRecords({ values: byteColumn(Array(1000).fill('x'.repeat(1000))) }, 0)];
 
-/** Runs ten micro-batches, an hour after the shard began. Each takes 100 ms, of which the record operators take some. */
+/** Runs ten micro-batches of a megabyte each. */
 async function asksForHelpers({ operatorsMs = 0, waiting = 1e6, takeLastCore = false }): Promise<boolean> {
-  let [nowMs, asked] = [3_600_000, false];
+  let [nowMs, asked] = [0, false];
   function ready() {
     asked = true;
     return [];
@@ -18,7 +18,6 @@ async function asksForHelpers({ operatorsMs = 0, waiting = 1e6, takeLastCore = f
   const context = { ports: { clock: { now: () => nowMs } }, helpers: { takeLastCore, ready } };
   const crew = new Crew(context as unknown as ShardContext);
   for (let batch = 0; batch < 10; batch++) {
-    nowMs += 100 - operatorsMs;
     await crew.run({} as Plan, [], new Map(), async () => {
       nowMs += operatorsMs;
     });
@@ -28,10 +27,10 @@ async function asksForHelpers({ operatorsMs = 0, waiting = 1e6, takeLastCore = f
 }
 
 test.each([
-  [{ operatorsMs: 60 }, true],
-  [{ operatorsMs: 60, waiting: 1000 }, false],
-  [{ operatorsMs: 60, takeLastCore: true }, false],
-  [{ operatorsMs: 95, takeLastCore: true }, true],
+  [{ operatorsMs: 10 }, true],
+  [{ operatorsMs: 10, waiting: 1000 }, false],
+  [{ operatorsMs: 10, takeLastCore: true }, false],
+  [{ operatorsMs: 60, takeLastCore: true }, true],
 ])('with %o, a shard wants helpers: %s', async (work, expected) => {
   expect(await asksForHelpers(work)).toBe(expected);
 });

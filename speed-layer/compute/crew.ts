@@ -1,7 +1,7 @@
 /** While a shard catches up, helper threads take the later records of each micro-batch. The shard keeps all state. */
 import type { WriterSchemas } from '../../shared/formats/writer-schema.ts';
 import type { Helper } from '../../shared/ports/helpers.ts';
-import { type Records, sliceRecords, trimColumn } from '../../shared/ports/log/records.ts';
+import { payloadBytes, type Records, sliceRecords, trimColumn } from '../../shared/ports/log/records.ts';
 import { readTables } from '../../shared/stored/table-store.ts';
 import type { ShardContext } from '../options.ts';
 import type { Plan } from '../plan/entries.ts';
@@ -15,8 +15,8 @@ const MIN_WORK_MS = 3000;
 const FIRST_BATCHES = 4;
 /** Where state takes more of the time, as in most joins, copying the items back costs what a helper saves. */
 const MIN_FRACTION = 2 / 3;
-/** On two cores a helper gains nothing unless the record operators are nearly all of the shard's work. */
-const MIN_FRACTION_FOR_LAST_CORE = 0.85;
+/** On two cores a helper gains nothing unless a record costs several times its archiving. Decoding takes 5 to 15 ms a MB. */
+const MIN_MS_PER_MB_FOR_LAST_CORE = 50;
 /** Where nearly every record makes a row, so does adding a helper's rows to the shard's. */
 const MAX_NEW_ROWS_PER_RECORD = 3 / 4;
 const WEIGHT_STEP = 1.1;
@@ -35,11 +35,9 @@ export class Crew {
   readonly #context: ShardContext;
   #batches = 0;
   #leastMsPerRecord = Number.POSITIVE_INFINITY;
-  /** What the record operators took in the last micro-batch, and in all of them beyond their least fraction. */
+  /** What the record operators took in the last micro-batch, and in all of them beyond `MIN_FRACTION`. */
   #partsMs = 0;
   #marginMs = 0;
-  /** When the last micro-batch was computed, if it left records waiting. */
-  #busySinceMs: number | undefined;
   #isWanted = false;
   /** The size of a helper's part against the shard's own. It settles where neither waits for the other. */
   #weight = 1;
@@ -52,16 +50,15 @@ export class Crew {
   consider(inputs: readonly Input[], batches: Batches, computeMs: number, newRows: number): void {
     const [records, recordsWaiting] = [countRecords(inputs), sum(inputs.map(({ waiting = 0 }) => waiting))];
     const isPossible = [...batches].every(([{ kind }, values]) => kind !== 'collect' || canTravel(values?.[0]));
-    const nowMs = this.#context.ports.clock.now();
-    const stepMs = this.#busySinceMs === undefined ? computeMs : nowMs - this.#busySinceMs;
-    this.#busySinceMs = recordsWaiting > 0 ? nowMs : undefined;
     if (recordsWaiting === 0 || !isPossible) this.#isWanted = false;
     else if (!this.#isWanted && records > 0) {
       this.#leastMsPerRecord = Math.min(this.#leastMsPerRecord, this.#partsMs / records);
-      const takeLastCore = this.#context.helpers?.takeLastCore;
-      this.#marginMs += this.#partsMs - (takeLastCore ? MIN_FRACTION_FOR_LAST_CORE * stepMs : MIN_FRACTION * computeMs);
+      this.#marginMs += this.#partsMs - MIN_FRACTION * computeMs;
       const isLong = recordsWaiting * this.#leastMsPerRecord >= MIN_WORK_MS;
-      const isWorthIt = isLong && this.#marginMs >= 0 && newRows <= MAX_NEW_ROWS_PER_RECORD * records;
+      const megabytes = sum(inputs.flatMap(({ chunks }) => chunks.map(payloadBytes))) / 1e6;
+      const isCostly = records * this.#leastMsPerRecord >= megabytes * MIN_MS_PER_MB_FOR_LAST_CORE;
+      const hasCore = isCostly || !this.#context.helpers?.takeLastCore;
+      const isWorthIt = isLong && hasCore && this.#marginMs >= 0 && newRows <= MAX_NEW_ROWS_PER_RECORD * records;
       this.#isWanted = ++this.#batches >= FIRST_BATCHES && isWorthIt;
     }
   }
