@@ -16,7 +16,11 @@ const topicOf = (settings: Settings): string => `${settings.LAMBENT_NAMESPACE}.e
 /** A namespace whose topic has a backlog in two partitions, so that Spark reads it on two cores. */
 async function backlog(bench: Bench, count: number, writer?: Pipeline): Promise<Settings> {
   const settings = await bench.onServers();
-  await bench.with(energy, settings, (app) => app.context.ports.log.ensureTopic(topicOf(settings), 2));
+  await bench.with(energy, settings, async ({ context: { ports } }) => {
+    await ports.log.ensureTopic(topicOf(settings), 2);
+    // Makes Cassandra's keyspace and tables, which happens once in the life of an installation.
+    await ports.views.head();
+  });
   await appendReadings(bench, settings, { count }, writer);
   return settings;
 }
