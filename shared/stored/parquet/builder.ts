@@ -4,6 +4,8 @@ import { type ColumnPage, parquetFile } from './file.ts';
 
 /** A row group ends with the record that brings it to this size, before compression. */
 const ROW_GROUP_BYTES = 4 * 1024 * 1024;
+/** The columns of more would outlive two minor garbage collections while they are read, and wait for a major one. */
+const ROW_GROUP_RECORDS = 24_576;
 /** The most that waits uncompressed, however many partitions there are. */
 const MAX_PENDING_BYTES = 16 * 1024 * 1024;
 /** A row's four numbers and two lengths. */
@@ -29,12 +31,17 @@ class PendingGroup {
   readonly values = new BinaryPage();
   readonly headers = new BinaryPage();
 
+  get isFull(): boolean {
+    return this.sizeBytes >= ROW_GROUP_BYTES || this.count >= ROW_GROUP_RECORDS;
+  }
+
   /** Takes records from position `from` until it is full, and says how many it took. */
   fill(records: Records, from: number, batchId: number | Float64Array): number {
     const [keyLengths, valueLengths] = [records.keys.lengths, records.values.lengths];
     const headerLengths = records.headers?.lengths;
     let to = from;
-    for (; to < records.count && this.sizeBytes < ROW_GROUP_BYTES; to++) {
+    for (; to < records.count && !this.isFull; to++) {
+      this.count++;
       this.sizeBytes += ROW_BYTES + Math.max(keyLengths[to]!, 0) + Math.max(valueLengths[to]!, 0);
       if (headerLengths) this.sizeBytes += Math.max(headerLengths[to]!, 0);
     }
@@ -48,7 +55,6 @@ class PendingGroup {
     this.values.append(taken.values);
     if (taken.headers) this.headers.append(taken.headers);
     else this.headers.appendNulls(taken.count);
-    this.count += taken.count;
     return taken.count;
   }
 
@@ -118,7 +124,7 @@ export function parquetBuilder(): ParquetBuilder {
         const bytesBefore = group.sizeBytes;
         from += group.fill(records, from, batchId);
         pendingBytes += group.sizeBytes - bytesBefore;
-        if (group.sizeBytes >= ROW_GROUP_BYTES) flush(partition);
+        if (group.isFull) flush(partition);
       }
       while (pendingBytes > MAX_PENDING_BYTES) flush(largestPending());
     },

@@ -9,7 +9,7 @@ type RowGroup = Metadata['row_groups'][number];
 
 const MAGIC = 'PAR1';
 /** A page of this size is compressed on another thread, while this one goes on with the records. */
-const THREADED_BYTES = 1024 * 1024;
+const THREADED_BYTES = 256 * 1024;
 
 /** One column of a row group, encoded but not yet compressed. */
 export interface ColumnPage {

@@ -91,6 +91,15 @@ it('cuts row groups at 4 MB, whether records come together or one by one', async
   expect(Buffer.concat(await oneByOne.finish()).equals(Buffer.concat(await together.finish()))).toBe(true);
 });
 
+it('cuts row groups of small records by their number', async () => {
+  const builder = parquetBuilder();
+  const rows = Array.from({ length: 30_000 }, (_, offset) => row(offset));
+  for (const some of [rows.slice(0, 20_000), rows.slice(20_000)]) builder.add(0, recordsOf(some), 1);
+  const pieces = await builder.finish();
+  expect(rowCounts(pieces)).toEqual([24_576, 5424]);
+  expect((await rowGroupsOf(Buffer.concat(pieces))).flat()).toEqual(rows);
+});
+
 it('counts headers in the size of a row group, and gives no column for a group without any', async () => {
   const { values, ...records } = bulky(70);
   const builder = parquetBuilder();
