@@ -49,7 +49,10 @@ export async function avro(bench: Bench): Promise<void> {
     report.rate(`${name}, JSON`, count, asJson);
     report.rate(`${name}, Avro`, count, asAvro);
     report.atLeast(`${name}, Avro's rate against JSON`, asJson.seconds / asAvro.seconds, 1);
-    report.atLeast(`${name}, Avro's rate against Spark`, spark.seconds / asAvro.seconds, 1);
+    const againstSpark = spark.seconds / asAvro.seconds;
+    // The speed layer's peer is Spark's streaming job, in `kafka-avro`.
+    if (name === 'batch') report.atLeast(`${name}, Avro's rate against Spark`, againstSpark, 1);
+    else report.figure(`${name}, Avro's rate against Spark's batch`, againstSpark, 'x');
     report.memory(`${name}, Avro`, asAvro.peakMb);
   }
 }
