@@ -113,7 +113,23 @@ describe('with one node dead', () => {
 
   it('starts on an empty keyspace', () => startServices(keyspace, 3));
 
-  viewStoreContract('two of three nodes', () => openCassandraViews(cluster.settings, keyspace, newNamespace()));
+  // Until then, each round of racing swaps waits for the dead node's vote, and a swap can fail as an outage.
+  describe('once the others have noticed', () => {
+    beforeAll(async () => {
+      const connection = await connect(cluster.settings);
+      const client = await connection.client();
+      const retry = new cassandra.policies.retry.FallthroughRetryPolicy();
+      const options = { prepare: false, consistency: cassandra.types.consistencies.all, retry };
+      const refusal = { code: cassandra.types.responseErrorCodes.unavailableException };
+      const alive = client.hosts.values().filter(({ address }) => address !== cluster.addressOf('cassandra-2'));
+      const ask = (host: cassandra.Host) =>
+        client.execute(`SELECT * FROM "${keyspace}".heads WHERE pipeline = 'p'`, [], { ...options, host });
+      const haveNoticed = () => Promise.all(alive.map((host) => expect(ask(host)).rejects.toMatchObject(refusal)));
+      await vi.waitFor(haveNoticed, { timeout: 120_000, interval: 500 }).finally(() => connection.close());
+    });
+
+    viewStoreContract('two of three nodes', () => openCassandraViews(cluster.settings, keyspace, newNamespace()));
+  });
 
   it('has all that it wrote once that node is back and another is dead', async () => {
     await cluster.restart('cassandra-2');
