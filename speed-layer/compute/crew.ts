@@ -55,9 +55,7 @@ export class Crew {
       this.#leastMsPerRecord = Math.min(this.#leastMsPerRecord, this.#partsMs / records);
       this.#marginMs += this.#partsMs - MIN_FRACTION * computeMs;
       const isLong = recordsWaiting * this.#leastMsPerRecord >= MIN_WORK_MS;
-      const megabytes = sum(inputs.flatMap(({ chunks }) => chunks.map(payloadBytes))) / 1e6;
-      const isCostly = records * this.#leastMsPerRecord >= megabytes * MIN_MS_PER_MB_FOR_LAST_CORE;
-      const hasCore = isCostly || !this.#context.helpers?.takeLastCore;
+      const hasCore = !this.#context.helpers?.takeLastCore || isCostly(inputs, records * this.#leastMsPerRecord);
       const isWorthIt = isLong && hasCore && this.#marginMs >= 0 && newRows <= MAX_NEW_ROWS_PER_RECORD * records;
       this.#isWanted = ++this.#batches >= FIRST_BATCHES && isWorthIt;
     }
@@ -106,6 +104,11 @@ export class Crew {
   #reweigh(factor: number): void {
     this.#weight = Math.min(Math.max(this.#weight * factor, MIN_WEIGHT), MAX_WEIGHT);
   }
+}
+
+function isCostly(inputs: readonly Input[], operatorsMs: number): boolean {
+  const megabytes = sum(inputs.flatMap(({ chunks }) => chunks.map(payloadBytes))) / 1e6;
+  return operatorsMs >= megabytes * MIN_MS_PER_MB_FOR_LAST_CORE;
 }
 
 /** Runs of records, in order, whose sizes are as the weights. */
