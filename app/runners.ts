@@ -17,7 +17,7 @@ export type RunnerName = 'local' | 'spark';
 export type OwnHelpers = Helpers<HelperWork> & { close(): Promise<void> };
 
 /** One thread reads, archives and writes for all, and could not keep more busy. */
-const MAX_THREADS = 4;
+export const MAX_THREADS = 4;
 
 /** Threads and Spark executors load the pipeline for themselves, so they need its `code`. */
 export function batchRunners(

@@ -22,7 +22,7 @@ const PLACES = [
 
 export function* edits(count: number): Generator<string[]> {
   const random = seededRandom(1);
-  const pick = <T>(items: readonly T[]): T => items[random.int(items.length)]!;
+  const { pick } = random;
   const phrase = (words: readonly string[], length: number): string =>
     Array.from({ length }, () => pick(words)).join(' ');
   const pages = Array.from({ length: PAGES }, (_, i) => {

@@ -22,6 +22,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { seededRandom } from '../shared/ports/seeded-random.ts';
 import { temporaryFolder } from './cli.fixture.ts';
+import { DATA } from './real-data.contract.ts';
 
 const Fare = z.object({ key: z.string(), at: z.number(), total: z.string(), tip: z.string().nullish() });
 type Fare = z.infer<typeof Fare>;
@@ -94,7 +95,7 @@ test('aggregators agree with DuckDB on gaps, lone records and a large mean', asy
 });
 
 test('aggregators agree with DuckDB on real fares', async ({ skip }) => {
-  const path = join(process.env.LAMBENT_TEST_DATA ?? '', 'taxi', 'fares.csv');
+  const path = join(DATA, 'taxi', 'fares.csv');
   skip(!existsSync(path), 'The real data is absent. Name its folder in LAMBENT_TEST_DATA.');
   const lines = readFileSync(path, 'utf8').trim().split('\n');
   const records = lines.map((line) => {

@@ -7,9 +7,10 @@ import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { json } from '../app/index.ts';
 import { openInputs } from '../input/files/open-input.ts';
+import { DATA } from './real-data.contract.ts';
 
 const ORACLE = fileURLToPath(new URL('formats.fixture.py', import.meta.url));
-const folder = join(process.env.LAMBENT_TEST_DATA ?? '', 'formats');
+const folder = join(DATA, 'formats');
 
 async function linesOf(name: string) {
   const [file] = await openInputs(join(folder, name), { label: 'test', format: json(z.unknown()) }, {});

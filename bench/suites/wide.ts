@@ -1,6 +1,7 @@
 import { appendFileSync, cpSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { MAX_THREADS } from '../../app/runners.ts';
 import { assertSame, editsAnswer } from '../answers.ts';
 import type { Bench } from '../bench.ts';
 import { edits } from '../edits.ts';
@@ -24,7 +25,8 @@ export async function wide(bench: Bench): Promise<void> {
   const rounds = await repeat(bench.runs, async () => {
     const settings = bench.embedded();
     const ingest = await lambent(settings, 'ingest', pipeline, 'edits', input);
-    const gain = (await drainCopy(settings, 1)) / (await drainCopy(settings, Math.min(availableParallelism(), 4)));
+    const gain =
+      (await drainCopy(settings, 1)) / (await drainCopy(settings, Math.min(availableParallelism(), MAX_THREADS)));
     const speed = await lambent(settings, 'speed', pipeline, '--drain');
     const fromSpeed = await editsAnswer(settings, pipeline);
     const batch = await lambent(settings, 'batch', pipeline);

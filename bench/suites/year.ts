@@ -1,7 +1,7 @@
 import { count, json, pipeline, source, tumbling } from 'lambent';
 import { harness, manualClock } from 'lambent/testing';
 import { z } from 'zod';
-import type { FileStore } from '../../shared/ports/files/file-store.ts';
+import { allFiles } from '../../integration-tests/files.fixture.ts';
 import type { Bench } from '../bench.ts';
 import { median } from '../measure.ts';
 
@@ -33,7 +33,7 @@ export async function year(bench: Bench): Promise<void> {
       'a run': await timed(() => app.runBatch({ incremental: true, compact: true })),
       'a start': await timed(() => app.restart()),
       status: await timed(() => app.status()),
-      files: await countFiles(app.ports.files, ''),
+      files: (await allFiles(app.ports.files)).length,
     };
   }
 
@@ -53,12 +53,4 @@ async function timed(work: () => Promise<unknown>): Promise<number> {
   const startedMs = performance.now();
   await work();
   return performance.now() - startedMs;
-}
-
-async function countFiles(files: FileStore, folder: string): Promise<number> {
-  let count = 0;
-  for (const { name, isFolder } of await files.list(folder)) {
-    count += isFolder ? await countFiles(files, folder === '' ? name : `${folder}/${name}`) : 1;
-  }
-  return count;
 }
