@@ -13,8 +13,13 @@ export interface Part {
   readonly number: number;
 }
 
+interface Share {
+  readonly part: Part;
+  readonly rows: readonly Row[];
+}
+
 export interface Parts {
-  write(shares: readonly { readonly part: Part; readonly rows: readonly Row[] }[], version: number): Promise<void>;
+  write(shares: readonly Share[], version: number): Promise<void>;
   read(part: Part, stretch: Stretch, limit: number): Promise<Row[]>;
   drop(parts: readonly Part[]): Promise<void>;
 }
@@ -36,6 +41,12 @@ export function hashedPartOf(key: string): number {
   return crc32(key) % HASHED_PARTS;
 }
 
+export function byHashedPart(segment: string, rows: readonly Row[]): Share[] {
+  const shares = hashedParts(segment).map((part) => ({ part, rows: [] as Row[] }));
+  for (const row of rows) shares[hashedPartOf(row.key)]!.rows.push(row);
+  return shares;
+}
+
 export function openParts({ run, batch, tables, pipeline }: Session): Parts {
   const where = 'WHERE pipeline = ? AND segment = ? AND load_id = ? AND part = ?';
   const update = `UPDATE ${tables.rows} USING TIMESTAMP ? SET value = ? ${where} AND key = ? AND pane = ?`;
@@ -47,8 +58,14 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
 
   return {
     async write(shares, version): Promise<void> {
-      const paramsOf = ({ segment, loadId, number }: Part, rows: readonly Row[]): unknown[][] =>
-        rows.map(({ key, pane, value }) => [version, value, pipeline, segment, loadId, number, key, pane]);
+      function paramsOf({ segment, loadId, number }: Part, rows: readonly Row[]): unknown[][] {
+        // The driver takes bytes as they are, and would otherwise encode these again for each row.
+        const [time, name, id, load] = [
+          bigintBytes(version),
+          ...[pipeline, segment, loadId].map((text) => Buffer.from(text)),
+        ];
+        return rows.map(({ key, pane, value }) => [time, value, name, id, load, number, key, pane]);
+      }
       if (areFew(shares.map(({ rows }) => rows))) {
         return batch(
           update,
@@ -68,6 +85,12 @@ export function openParts({ run, batch, tables, pipeline }: Session): Parts {
     },
     drop: (parts) => fewAtOnce(parts, ({ segment, loadId, number }) => remove([pipeline, segment, loadId, number])),
   };
+}
+
+function bigintBytes(number: number): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigInt64BE(BigInt(number));
+  return bytes;
 }
 
 /** The server refuses a very long key. Past the longest stored one, further text cannot change its place. */

@@ -5,7 +5,7 @@ import type { Row, ViewStore } from '../../shared/ports/views/view-store.ts';
 import { systemClock } from '../../shared/time/clock.ts';
 import type { Catalog } from './catalog.ts';
 import type { Descriptions } from './descriptions.ts';
-import { hashedPartOf, hashedParts, type Parts } from './parts.ts';
+import { byHashedPart, hashedParts, type Parts } from './parts.ts';
 
 const PART_ROWS = 20_000;
 const PART_CHARS = 4 * 2 ** 20;
@@ -35,9 +35,7 @@ export function segmentWriter(
       if (rows.length === 0) return;
       const startMs = systemClock.now();
       await announceUpserts(segment);
-      const groups = hashedParts(segment).map((part) => ({ part, rows: [] as Row[] }));
-      for (const row of rows) groups[hashedPartOf(row.key)]!.rows.push(row);
-      await parts.write(groups, version);
+      await parts.write(byHashedPart(segment, rows), version);
       // The tombstones of a drop hide these rows, unless this writer slept for longer than they are kept.
       if (systemClock.now() - startMs > STALL_MS) await announceUpserts(segment);
     },

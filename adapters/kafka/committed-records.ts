@@ -2,7 +2,7 @@ import { messageOf } from '../../shared/errors/error.ts';
 import type { ReadRequest, ReadResult } from '../../shared/ports/log/event-log.ts';
 import { recordsBetween } from '../../shared/ports/log/log-rules.ts';
 import type { ByteColumn, Records } from '../../shared/ports/log/records.ts';
-import { readVarint } from '../../shared/ports/log/varint.ts';
+import { type Cursor, readVarint } from '../../shared/ports/log/varint.ts';
 import { decompressor } from './codecs.ts';
 import { damagedBatch, type RecordBatch, recordBatches } from './record-batch.ts';
 
@@ -102,17 +102,21 @@ function toColumns(batches: readonly RecordBatch[], response: Buffer, place: str
   let start = 0;
   for (const batch of batches) {
     if (inPlace) start = batch.body.byteOffset - response.byteOffset;
-    if (!readRecords(batch, start, records, index)) throw damagedBatch(place, batch.baseOffset, 'has a broken record');
-    index += batch.count;
+    const cursor = { bytes, at: start };
     start += batch.body.length;
+    if (!readRecords(batch, cursor, records, index) || cursor.at !== start)
+      throw damagedBatch(place, batch.baseOffset, 'has a broken record');
+    index += batch.count;
   }
   return records;
 }
 
-/** Fills the columns from position `first` on, and says whether the records fit their batch. */
-function readRecords(batch: RecordBatch, start: number, records: Filling, first: number): boolean {
+/**
+ * Fills the columns from position `first` on, and says whether each record fits its length. Nothing follows the loop:
+ * V8 compiles a long loop while it first runs, and would throw that code away at each call for what it had not yet seen.
+ */
+function readRecords(batch: RecordBatch, cursor: Cursor, records: Filling, first: number): boolean {
   const { offsets, timestamps, keys, values } = records;
-  const cursor = { bytes: values.bytes, at: start };
   for (let i = first; i < first + batch.count; i++) {
     const length = readVarint(cursor);
     const end = cursor.at + length;
@@ -133,7 +137,7 @@ function readRecords(batch: RecordBatch, start: number, records: Filling, first:
     if (end - headersStart > 1 || records.headers) noteHeaders(records, i, headersStart, end);
     cursor.at = end;
   }
-  return cursor.at === start + batch.body.length;
+  return true;
 }
 
 /** The column is made for the first record that needs it. */
