@@ -18,6 +18,8 @@ export async function openKafkaLog(settings: Settings): Promise<EventLog> {
     ensureTopic: (topic, partitions, options) =>
       ensureTopic(cluster, topic, partitions, parsed.replication, options?.compacted),
     bounds: (topic) => cluster.retrying(`list the offsets of topic ${topic}`, () => topicBounds(cluster, topic)),
+    partitionCount: async (topic) =>
+      (await cluster.retrying(`describe topic ${topic}`, () => cluster.describe(topic))).partitions.length,
     read: kafkaReader(cluster, history),
     intactUpTo: history.intactUpTo,
     append: kafkaWriter(cluster),

@@ -32,7 +32,7 @@ export async function appendRecords(
   if (tooLong >= 0)
     throw new LambentError('BAD_INPUT', `Record ${tooLong + 1} is over the limit of 1 MB. Nothing was appended.`);
   const topic = topicOf(ports, source.name, source.topic);
-  const partitions = (await ports.log.bounds(topic)).length;
+  const partitions = (await ports.log.partitionCount?.(topic)) ?? (await ports.log.bounds(topic)).length;
   const schemas = schemasById(Object.values(writers));
   if (source.partitionBy && records.some(isRaw)) await readSchemas(ports.files, { sources: [source] }, schemas);
   const positions: Position[] = [];

@@ -154,7 +154,10 @@ describe('changes by an operator', () => {
   it('sees added partitions', async () => {
     const { log, admin, topic } = await kafkaTopic();
     await appendValues(log, topic, ['a']);
+    expect(await log.partitionCount!(topic)).toBe(1);
+    await expect(log.partitionCount!(`${topic}-unknown`)).rejects.toMatchObject({ code: 'NOT_FOUND' });
     await admin.createPartitions({ topicPartitions: [{ topic, count: 3 }] });
+    await expect.poll(() => log.partitionCount!(topic), PATIENCE).toBe(3);
     await expect.poll(() => log.bounds(topic), PATIENCE).toHaveLength(3);
     await appendValues(log, topic, ['b'], 2);
     expect(await readValues(log, topic, { partition: 2 })).toEqual(['b']);

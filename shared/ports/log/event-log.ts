@@ -97,6 +97,8 @@ export interface EventLog {
   ensureTopic(topic: string, partitions: number, options?: { readonly compacted?: boolean }): Promise<void>;
   /** Ordered by partition. Fails with `NOT_FOUND` for an unknown topic. */
   bounds(topic: string): Promise<PartitionBounds[]>;
+  /** Only in a log where it takes fewer requests than `bounds`. It fails as that does. */
+  partitionCount?: ((topic: string) => Promise<number>) | undefined;
   /** Fails with `DATA_LOSS` when `[from, to)` is out of bounds, or `mark` is of another history. It never skips. */
   read(request: ReadRequest): Promise<ReadResult>;
   /**
