@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Deployment, open, type Pipeline } from 'lambent';
@@ -7,6 +7,8 @@ import type { Settings } from '../shared/settings/settings.ts';
 import { installSpark } from '../testing/servers/spark.ts';
 import { here, type Measured, timeCommand } from './measure.ts';
 import { Report } from './report.ts';
+
+export type Embedded = Settings & { readonly LAMBENT_DATA_DIR: string };
 
 /** What the suites share in one run of the benchmark. */
 export class Bench {
@@ -44,8 +46,14 @@ export class Bench {
   }
 
   /** The settings of empty embedded stores. */
-  embedded(): Settings & { LAMBENT_DATA_DIR: string } {
+  embedded(): Embedded {
     return { LAMBENT_DATA_DIR: this.newPath() };
+  }
+
+  copyOf({ LAMBENT_DATA_DIR }: Embedded): Embedded {
+    const copy = this.embedded();
+    cpSync(LAMBENT_DATA_DIR, copy.LAMBENT_DATA_DIR, { recursive: true });
+    return copy;
   }
 
   /** The settings of an empty namespace on Kafka, HDFS and Cassandra, which start on the first call. */

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
+import { environmentWith } from '../integration-tests/environment.fixture.ts';
 import type { Settings } from '../shared/settings/settings.ts';
 
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
@@ -19,13 +20,6 @@ export interface Measured {
   readonly peakMb: number;
 }
 
-function environment(settings: Settings): NodeJS.ProcessEnv {
-  return {
-    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'))),
-    ...settings,
-  };
-}
-
 /** Runs a whole command, from the start of its process to the end. */
 export async function timeCommand(
   command: string,
@@ -35,7 +29,7 @@ export async function timeCommand(
   const startedMs = performance.now();
   const preload = command === process.execPath ? ['--import', REPORT_PEAK] : [];
   const child = spawn(command, [...preload, ...args], {
-    env: environment(settings),
+    env: environmentWith(settings),
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
   const outputs = Promise.all(child.stdio.slice(1, 4).map((stream) => text(stream as Readable)));
@@ -63,7 +57,7 @@ export async function withProcess<T>(
   use: (said: string) => Promise<T>,
 ): Promise<{ result: T; peakMb: number }> {
   const child = spawn(process.execPath, ['--import', REPORT_PEAK, ...args], {
-    env: environment(settings),
+    env: environmentWith(settings),
     stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
   });
   const peakKb = text(child.stdio[3] as Readable);

@@ -6,16 +6,11 @@ import { expect, onTestFinished } from 'vitest';
 import { runCli } from '../app/cli.ts';
 import type { Settings } from '../shared/settings/settings.ts';
 import { temporaryFolder } from '../testing/temporary-folder.fixture.ts';
+import { environmentWith } from './environment.fixture.ts';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
 export { temporaryFolder };
-
-/** This process's environment for a child, with no Lambent setting but those given. */
-export function environmentWith(settings: Settings = {}): NodeJS.ProcessEnv {
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAMBENT_'));
-  return { ...Object.fromEntries(inherited), ...settings };
-}
 
 /** The command line on a data folder of its own. */
 export function commandLine(given: Settings = {}) {

@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { environmentWith } from './cli.fixture.ts';
+import { environmentWith } from './environment.fixture.ts';
 
 const MAIN = fileURLToPath(new URL('../app/main.ts', import.meta.url));
 
@@ -75,7 +75,7 @@ it("reads a spreadsheet's export, once its flags settle it", async () => {
 });
 
 it('resumes after each kill, with a speed layer archiving in between', async () => {
-  const count = 400_000;
+  const count = 1_000_000;
   const line = `{"meter":"a","time":"2024-01-01T00:00:00Z","kwh":1,"note":"${'x'.repeat(60)}"}\n`;
   const ingest = ['ingest', 'energy', 'readings', fileWith('readings.jsonl', line.repeat(count))];
   for (const delayMs of [0, 10, 25]) {

@@ -1,4 +1,3 @@
-import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Pipeline } from 'lambent';
 import { sparkAvroJars } from '../../testing/servers/spark.ts';
@@ -22,8 +21,7 @@ export async function avro(bench: Bench): Promise<void> {
     const [path, backlog] = [bench.project(name), bench.embedded()];
     await appendReadings(bench, backlog, { count }, pipeline);
     return async () => {
-      const settings = bench.embedded();
-      cpSync(backlog.LAMBENT_DATA_DIR, settings.LAMBENT_DATA_DIR, { recursive: true });
+      const settings = bench.copyOf(backlog);
       const speed = await lambent(settings, 'speed', path, '--drain');
       const fromSpeed = await energyAnswer(settings);
       const batch = await lambent(settings, 'batch', path);

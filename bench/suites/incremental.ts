@@ -1,5 +1,5 @@
 import { deepStrictEqual } from 'node:assert';
-import { cpSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import clickstream from '../../examples/clickstream/pipeline.ts';
 import energy from '../../examples/energy/pipeline.ts';
@@ -9,7 +9,7 @@ import type { Settings } from '../../shared/settings/settings.ts';
 import { type Generation, readHead } from '../../shared/stored/head.ts';
 import { tiersOf } from '../../shared/stored/segments.ts';
 import { assertSame, energyAnswer } from '../answers.ts';
-import type { Bench } from '../bench.ts';
+import type { Bench, Embedded } from '../bench.ts';
 import { clicks, readings, trips } from '../inputs.ts';
 import { lambent, median, repeat } from '../measure.ts';
 import { timeDuckDb } from './batch.ts';
@@ -24,7 +24,7 @@ interface Work {
 }
 
 interface Times {
-  readonly settings: Settings & { LAMBENT_DATA_DIR: string };
+  readonly settings: Embedded;
   readonly full: number;
   readonly first: number;
   readonly next: number;
@@ -100,8 +100,7 @@ async function timeRuns(bench: Bench, { pipeline, old, added }: Work): Promise<T
   await batch(settings, '--incremental');
   await feed(added);
   const next = await repeat(bench.runs - 1, async () => {
-    const copy = bench.embedded();
-    cpSync(settings.LAMBENT_DATA_DIR, copy.LAMBENT_DATA_DIR, { recursive: true });
+    const copy = bench.copyOf(settings);
     return batch(copy, '--incremental').finally(() => rmSync(copy.LAMBENT_DATA_DIR, { recursive: true }));
   });
   next.push(await batch(settings, '--incremental'));

@@ -1,9 +1,9 @@
-import { appendFileSync, cpSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { MAX_THREADS } from '../../app/runners.ts';
 import { assertSame, editsAnswer } from '../answers.ts';
-import type { Bench } from '../bench.ts';
+import type { Bench, Embedded } from '../bench.ts';
 import { edits } from '../edits.ts';
 import { lambent, median, repeat, summarize } from '../measure.ts';
 import { timeDuckDb } from './batch.ts';
@@ -17,9 +17,8 @@ export async function wide(bench: Bench): Promise<void> {
   const pipeline = bench.project('edits');
   const input = `${bench.newPath()}.jsonl`;
   for (const lines of edits(count)) appendFileSync(input, `${lines.join('\n')}\n`);
-  async function drainCopy({ LAMBENT_DATA_DIR }: { LAMBENT_DATA_DIR: string }, threads: number): Promise<number> {
-    const copy = { ...bench.embedded(), LAMBENT_SPEED_THREADS: String(threads) };
-    cpSync(LAMBENT_DATA_DIR, copy.LAMBENT_DATA_DIR, { recursive: true });
+  async function drainCopy(settings: Embedded, threads: number): Promise<number> {
+    const copy = { ...bench.copyOf(settings), LAMBENT_SPEED_THREADS: String(threads) };
     return (await lambent(copy, 'speed', pipeline, '--drain')).seconds;
   }
   const rounds = await repeat(bench.runs, async () => {

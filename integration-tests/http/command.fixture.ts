@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
-import { environmentWith, ROOT } from '../cli.fixture.ts';
+import { ROOT } from '../cli.fixture.ts';
+import { environmentWith } from '../environment.fixture.ts';
 
 /** A port that the test holds until it ends, or calls `free`. */
 export async function heldPort() {

@@ -7,7 +7,7 @@ import { joinShardGroup } from '../../adapters/kafka/shard-group.ts';
 import { appendValues, readValues } from '../../shared/ports/log/event-log.fixture.ts';
 import type { Settings } from '../../shared/settings/settings.ts';
 import { type Servers, startServers } from '../../testing/servers/start-servers.ts';
-import { environmentWith } from '../cli.fixture.ts';
+import { environmentWith } from '../environment.fixture.ts';
 import { newNamespace, sharedServers } from '../servers/shared.ts';
 import { openLog, PATIENCE } from './kafka.fixture.ts';
 
