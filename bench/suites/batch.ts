@@ -46,9 +46,13 @@ export async function batch(bench: Bench): Promise<void> {
   await appendReadings(bench, settings, { count });
   await lambent(settings, 'speed', 'energy', '--drain');
 
-  const ours = await timeBatch(bench, settings, 'energy');
+  const rounds = await repeat(bench.runs, async () => ({
+    installed: await lambent(settings, 'batch', 'energy'),
+    inCheckout: await npmRunLambent(settings, 'batch', 'energy'),
+  }));
+  const ours = summarize(rounds.map((round) => round.installed));
+  const inCheckout = summarize(rounds.map((round) => round.inCheckout));
   const answer = await energyAnswer(settings);
-  const inCheckout = summarize(await repeat(bench.runs, () => npmRunLambent(settings, 'batch', 'energy')));
   const duck = await timeDuckDb(bench, folder);
   assertSame(answer, 'DuckDB', duck.answerFile);
   const spark = await bench.spark('energy', { folder });
