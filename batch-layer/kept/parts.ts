@@ -1,5 +1,6 @@
 /** A join or a de-duplication needs old items to go on from. They are kept in parts, each with an index of its keys. */
-import { encodeItem, type Item } from '../../shared/flow/item.ts';
+import type { Item } from '../../shared/flow/item.ts';
+import { ItemLines } from './item-lines.ts';
 import { type Save, saveKept } from './kept-file.ts';
 
 export type Span = readonly [fromMs: number, toMs: number];
@@ -19,7 +20,6 @@ export interface Part {
 }
 
 const PART_BYTES = 8 * 1024 * 1024;
-const LINES_PER_PIECE = 512;
 const MAX_SPANS = 8;
 const SLICE_MS = 600_000;
 
@@ -37,9 +37,7 @@ export function hashKey(key: string): number {
 /** Gathers one stage's items. */
 export class PartWriter {
   readonly #owner: Pick<Part, 'stage' | 'side'>;
-  #pieces: Buffer[] = [];
-  #lines = '';
-  #bytes = 0;
+  readonly #lines = new ItemLines();
   #hashes: number[] = [];
   #slices = new Set<number>();
   #recentSlice = Number.NaN;
@@ -49,12 +47,12 @@ export class PartWriter {
   }
 
   get isFull(): boolean {
-    return this.#bytes >= PART_BYTES;
+    return this.#lines.length >= PART_BYTES;
   }
 
   add(item: Item): void {
-    this.#lines += `${encodeItem(item)}\n`;
-    if (this.#hashes.push(hashKey(item.key)) % LINES_PER_PIECE === 0) this.#pack();
+    this.#lines.add(item);
+    this.#hashes.push(hashKey(item.key));
     const slice = Math.floor(item.timeMs / SLICE_MS);
     if (slice !== this.#recentSlice) this.#slices.add(slice);
     this.#recentSlice = slice;
@@ -63,21 +61,12 @@ export class PartWriter {
   /** Saves what it has as a part, and starts the next. */
   async save(save: Save, prefix: string): Promise<Part | undefined> {
     if (this.#hashes.length === 0) return undefined;
-    this.#pack();
-    const content = Buffer.concat(this.#pieces);
-    const keys = Buffer.from(Float64Array.from(this.#hashes).buffer);
+    const content = this.#lines.take();
+    const keys = Buffer.from(new Float64Array(this.#hashes).buffer);
     const part = { ...this.#owner, items: this.#hashes.length, bytes: content.length, spans: spansOf(this.#slices) };
-    [this.#pieces, this.#bytes, this.#hashes, this.#slices, this.#recentSlice] = [[], 0, [], new Set(), Number.NaN];
+    [this.#hashes, this.#slices, this.#recentSlice] = [[], new Set(), Number.NaN];
     const name = `${prefix}-${part.stage}`;
     return { ...part, path: await saveKept(save, name, content), keysPath: await saveKept(save, name, keys) };
-  }
-
-  /** As bytes, lines cost the garbage collector nothing. */
-  #pack(): void {
-    const piece = Buffer.from(this.#lines);
-    this.#pieces.push(piece);
-    this.#bytes += piece.length;
-    this.#lines = '';
   }
 }
 
