@@ -22,7 +22,7 @@ export function appendReadings(
   });
 }
 
-export async function timeBatch(bench: Bench, settings: Settings, pipeline: string): Promise<Measured> {
+async function timeBatch(bench: Bench, settings: Settings, pipeline: string): Promise<Measured> {
   return summarize(await repeat(bench.runs, () => lambent(settings, 'batch', pipeline)));
 }
 

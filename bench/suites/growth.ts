@@ -1,6 +1,6 @@
 import type { Bench } from '../bench.ts';
 import { lambent, type Measured, repeat, summarize } from '../measure.ts';
-import { appendReadings, timeBatch } from './batch.ts';
+import { appendReadings } from './batch.ts';
 
 /** Ten times the records over the same keys and days. */
 export async function growth(bench: Bench): Promise<void> {
@@ -11,20 +11,21 @@ export async function growth(bench: Bench): Promise<void> {
     const settings = bench.embedded();
     const drain = (): Promise<Measured> => lambent(settings, 'speed', 'energy', '--drain');
     await appendReadings(bench, settings, { count, halfHours: 480 });
-    return { 'speed --drain': await drain(), batch: await timeBatch(bench, settings, 'energy'), restart: drain };
+    return { 'speed --drain': await drain(), batch: await lambent(settings, 'batch', 'energy'), restart: drain };
   }
   const count = bench.scaled(2_000_000);
-  const small = await at(count);
-  const large = await at(10 * count);
+  const rounds = await repeat(bench.runs, async () => ({ small: await at(count), large: await at(10 * count) }));
   for (const name of ['speed --drain', 'batch'] as const) {
-    report.rate(`${name}, 1x`, count, small[name]);
-    report.rate(`${name}, 10x`, 10 * count, large[name]);
-    report.atMost(`${name}, time`, large[name].seconds / small[name].seconds, 11);
-    report.atMost(`${name}, memory`, large[name].peakMb / small[name].peakMb, 1.3);
+    const small = summarize(rounds.map((round) => round.small[name]));
+    const large = summarize(rounds.map((round) => round.large[name]));
+    report.rate(`${name}, 1x`, count, small);
+    report.rate(`${name}, 10x`, 10 * count, large);
+    report.atMost(`${name}, time`, large.seconds / small.seconds, 11);
+    report.atMost(`${name}, memory`, large.peakMb / small.peakMb, 1.3);
   }
   const restarts = await repeat(5 * bench.runs, async () => ({
-    small: await small.restart(),
-    large: await large.restart(),
+    small: await rounds[0]!.small.restart(),
+    large: await rounds[0]!.large.restart(),
   }));
   const [before, after] = (['small', 'large'] as const).map(
     (size) => summarize(restarts.map((round) => round[size])).seconds,
