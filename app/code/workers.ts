@@ -8,6 +8,8 @@ import { startedWithTsx } from './typescript.ts';
 
 /** What Node keeps of a worker's stack for itself. */
 const RESERVED_STACK_KB = 192;
+/** V8 would double the young generation in a long run, which then takes more memory than a short one and is no faster. */
+const EXECUTOR_YOUNG_MB = 24;
 
 /** With `views`, a thread is an executor of a batch run. Without, it is a helper. */
 export async function prepareWorkers(code: Code, folder: string, views?: ViewsAccess): Promise<() => Worker> {
@@ -18,8 +20,11 @@ export async function prepareWorkers(code: Code, folder: string, views?: ViewsAc
     new Worker(entry, {
       env,
       workerData: { surroundings, folder, views },
-      // A record that is nested too deeply for the speed layer must be so here too.
-      resourceLimits: { stackSizeMb: (mainStackKb() + RESERVED_STACK_KB) / 1024 },
+      resourceLimits: {
+        // A record that is nested too deeply for the speed layer must be so here too.
+        stackSizeMb: (mainStackKb() + RESERVED_STACK_KB) / 1024,
+        ...(views && { maxYoungGenerationSizeMb: EXECUTOR_YOUNG_MB }),
+      },
       ...(startedWithTsx() && { execArgv: otherPreloads() }),
     });
 }
