@@ -36,19 +36,24 @@ export interface Finding {
 
 export class Findings {
   readonly partials = new Partials(FINDINGS);
+  #sorted: Row[] | undefined;
 
   note(kind: FindingKind, name: string, sum = 1, text = ''): void {
+    this.#sorted = undefined;
     this.partials.accept(`${kind}/${name}`, 0, [sum, text]);
   }
 
   add(rows: readonly Row[]): void {
-    for (const { key, value } of rows) this.partials.accept(key, 0, JSON.parse(value));
+    this.#sorted = undefined;
+    this.partials.acceptRows(rows);
   }
 
   rows(...kinds: FindingKind[]): Row[] {
-    const all = [...this.partials.takeSorted()].flat();
-    this.add(all);
-    return all.filter(({ key }) => kinds.some((kind) => key.startsWith(`${kind}/`)));
+    if (!this.#sorted) {
+      this.#sorted = [...this.partials.takeSorted()].flat();
+      this.partials.acceptRows(this.#sorted);
+    }
+    return this.#sorted.filter(({ key }) => kinds.some((kind) => key.startsWith(`${kind}/`)));
   }
 
   of(kind: FindingKind): Finding[] {

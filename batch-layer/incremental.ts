@@ -80,7 +80,7 @@ async function extend(run: Run, served: Generation, index: KeptIndex): Promise<C
 }
 
 function keepOrder(run: Run, records: number, defers: boolean): KeepOrder {
-  return { prefix: `${KEPT_FOLDER}/${run.newId()}`, sampleEvery: sampleEvery(records), defers };
+  return { prefix: `${KEPT_FOLDER}/${run.newId()}`, sampleEvery: sampleEvery(records, defers), defers };
 }
 
 /** Two tasks that made the same items made the same part, and it counts for each. */

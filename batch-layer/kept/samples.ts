@@ -26,15 +26,17 @@ export interface Pool {
 }
 
 const MIN_SAMPLE_EVERY = 32;
-const SAMPLES_PER_RUN = 1024;
+const SAMPLES_OF_HISTORY = 1024;
+/** Of a run that builds on another. Its records are few, and with as many samples they would crowd out the old ones. */
+const SAMPLES_OF_ADDITION = 256;
 const MAX_POOL_SAMPLES = 8192;
 const MAX_POOL_CHARACTERS = 4 * 1024 * 1024;
 const MIN_CHECKED = 4;
 const MAX_CHECKED = 512;
 const RECORDS_PER_CHECKED = 50;
 
-export function sampleEvery(records: number): number {
-  return Math.max(MIN_SAMPLE_EVERY, Math.ceil(records / SAMPLES_PER_RUN));
+export function sampleEvery(records: number, isAddition: boolean): number {
+  return Math.max(MIN_SAMPLE_EVERY, Math.ceil(records / (isAddition ? SAMPLES_OF_ADDITION : SAMPLES_OF_HISTORY)));
 }
 
 /** Makes the function that gives a sample's line in the pool, as today's code has it. */
