@@ -9,19 +9,24 @@ const [LEAST_PERCENT, MOST_PERCENT] = [50, 500];
 /** Where worker threads do the work, this thread's heap says nothing about theirs. */
 const THREADS_PERCENT = 80;
 const EVERY_MS = 200;
-/** Once a flag is set, V8 refuses the compiled code of Node's own modules, and a thread takes twice as long to start. */
-const AFTER_START_MS = 1000;
+const SHORT_RUN_MS = 1000;
 
 const allowGrowth = (percent: number): void => setFlagsFromString(`--heap-growing-percent=${percent}`);
 
 /** Gives small and large heaps about the same room. It changes the whole process, so a library call must not. */
 export function paceGarbageCollection(command: string | undefined): void {
   if (/heap[-_]growing/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) return;
-  if (command === 'batch' || command === 'verify') setTimeout(allowGrowth, AFTER_START_MS, THREADS_PERCENT).unref();
+  if (command === 'batch' || command === 'verify') onceUnderWay(() => allowGrowth(THREADS_PERCENT));
   if (command !== 'ingest' && command !== 'speed') return;
   setInterval(() => {
     const oldBytes = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space')?.space_used_size;
     const percent = Math.round((100 * HEADROOM_BYTES) / (oldBytes || HEADROOM_BYTES));
     allowGrowth(Math.min(Math.max(percent, LEAST_PERCENT), MOST_PERCENT));
   }, EVERY_MS).unref();
+}
+
+/** Once a flag is set, V8 refuses the compiled code of Node's own modules. That slows a short run, and a thread's start. */
+function onceUnderWay(setFlag: () => void): void {
+  process.once('worker', (thread) => thread.once('online', setFlag));
+  setTimeout(setFlag, SHORT_RUN_MS).unref();
 }
