@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { fileWith } from '../../input/input.fixture.ts';
 import { intercept } from '../../shared/ports/intercept.ts';
 import { appendValues, numbered, readValues } from '../../shared/ports/log/event-log.fixture.ts';
@@ -21,10 +21,15 @@ it('ingests once while a follower stalls, with and without a kill', async () => 
   const path = fileWith(lines.join('\n'));
   const topics = [await topicOn([1, 2, 3]), await topicOn([1, 2, 3])];
   const [patient, killed] = topics.map(({ log, topic }) => tallyOf(log, topic));
-  // Only now, so that the ingests have found their leader.
+  // The follower stalls once both ingests have a leader and a producer id. One that still asked for either could wait on
+  // the frozen node until that is no longer in sync, and its append would then meet no stall.
+  const ready = new Set<object>();
   const stalling = (ports: Parameters<typeof intercept>[0]) =>
     intercept(ports, async ({ method, run }) => {
-      if (method === 'append') await cluster.freeze('kafka-3');
+      if (method !== 'append') return run();
+      ready.add(ports);
+      await vi.waitUntil(() => ready.size === topics.length, PATIENCE);
+      await cluster.freeze('kafka-3');
       return run();
     });
   onTestFinished(() => cluster.thaw('kafka-3'));
